@@ -1,0 +1,1 @@
+"""The running system: transports, nodes and the command line."""

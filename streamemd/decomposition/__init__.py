@@ -1,0 +1,1 @@
+"""Empirical mode decompositions: arrays in, arrays out, with no notion of time."""
