@@ -1,0 +1,1 @@
+"""How far each span of a signal can be trusted."""
