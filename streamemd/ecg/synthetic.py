@@ -4,12 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from streamemd.arrays import Floats, Indices
 from streamemd.errors import StreamemdError
-
-_Signal = NDArray[np.float64]
-_Marks = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -17,17 +14,17 @@ class SyntheticEcg:
     """One lead in mV. Marks are sample indices, one for each beat; -1 where there is no P wave."""
 
     fs: float
-    samples: _Signal  # the sum of the three waves, plus atrial fibrillation if any
-    p_wave: _Signal
-    qrs: _Signal  # with the pacing spikes
-    t_wave: _Signal  # with the ST shift
-    r: _Marks
-    qrs_on: _Marks
-    qrs_off: _Marks
-    p_on: _Marks
-    p_peak: _Marks
-    p_off: _Marks
-    t_off: _Marks
+    samples: Floats  # the sum of the three waves, plus atrial fibrillation if any
+    p_wave: Floats
+    qrs: Floats  # with the pacing spikes
+    t_wave: Floats  # with the ST shift
+    r: Indices
+    qrs_on: Indices
+    qrs_off: Indices
+    p_on: Indices
+    p_peak: Indices
+    p_off: Indices
+    t_off: Indices
 
 
 def synthetic_ecg(
@@ -78,7 +75,7 @@ def synthetic_ecg(
     time = (np.arange(length * fine) - (fine - 1) / 2) / (fs * fine)
     p_wave, qrs, t_wave = waves = np.zeros((3, len(time)))
 
-    def draw(wave: _Signal, height: float, *corners: float) -> None:
+    def draw(wave: Floats, height: float, *corners: float) -> None:
         """Add a smooth hump through onset, peak (or a plateau's two ends) and offset."""
         inside = slice(*np.searchsorted(time, [corners[0], corners[-1]]))
         rise = np.interp(time[inside], corners, [0, *[1] * (len(corners) - 2), 0])
@@ -128,7 +125,7 @@ def synthetic_ecg(
     return SyntheticEcg(fs, samples, p_wave, qrs, t_wave, *indices.T)
 
 
-def ventricular_fibrillation(seconds: float, fs: float, *, seed: int = 0) -> _Signal:
+def ventricular_fibrillation(seconds: float, fs: float, *, seed: int = 0) -> Floats:
     """Simulate coarse fibrillation in mV: a wave near 5 Hz whose height and period wander."""
     rng = np.random.default_rng(seed)
     length = round(seconds * fs)
@@ -145,7 +142,7 @@ def ecg_noise(
     muscle: float = 0,
     mains_hz: float = 50,
     seed: int = 0,
-) -> _Signal:
+) -> Floats:
     """Return this many samples of noise. Each kind's level is its standard deviation in mV."""
     # A generator for each kind, so that one's level does not change another's shape.
     for_white, for_mains, for_wander, for_muscle = np.random.default_rng(seed).spawn(4)
@@ -160,12 +157,12 @@ def ecg_noise(
     return noise
 
 
-def _band_noise(rng: np.random.Generator, length: int, fs: float, low: float, high: float) -> _Signal:
+def _band_noise(rng: np.random.Generator, length: int, fs: float, low: float, high: float) -> Floats:
     padded = length + round(fs / low) + 1  # long enough to hold the band's slowest wave
     frequency = np.fft.rfftfreq(padded, 1 / fs)
     spectrum = np.fft.rfft(rng.standard_normal(padded)) * ((frequency >= low) & (frequency <= high))
     return _unit_power(np.fft.irfft(spectrum, padded)[:length])
 
 
-def _unit_power(x: _Signal) -> _Signal:
+def _unit_power(x: Floats) -> Floats:
     return x / np.sqrt(np.mean(x**2)) if x.any() else x
