@@ -1,0 +1,194 @@
+"""Sifting of sixteen signals at once, one in each vector lane.
+
+No lane keeps a list of knots. `_mark_extrema` notes, for each sample, which lanes turn there. A forward
+pass over those samples does the elimination for both natural cubic splines, and a backward pass
+substitutes, evaluates them and takes their mean. Maxima and minima alternate, so one set of arithmetic
+serves both envelopes: at each of its extrema a lane updates the envelope that is due, then swaps the two.
+
+Times are held only as distances to the nearest knot, so float32 is as exact late in a signal as early.
+The end and plateau rules are those of `envelopes`, which does the same for one signal.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiling import inner, kernel
+from .lanes import ALL, WIDTH, broadcast, empty_rows, load, magnitude, muladd, select, store
+from .stopping import MAX_SIFTINGS, RILLING_LIMIT, RILLING_SHARE, RILLING_TYPICAL
+
+_STIFF = 1e20  # a diagonal this large pins the first knot's curvature to zero
+_STACK_ROWS = 4  # pushed at each knot: interval, slope and the two elimination terms
+
+
+@inner
+def _mark_extrema(h: Any, marks: Any) -> None:
+    """Set a lane's bit in `marks` at each of its extrema; a plateau's is at its middle."""
+    n = len(h)
+    rising = falling = level = np.int64(0)
+    here = load(h, 0)
+    for t in range(n - 1):
+        ahead = load(h, t + 1)
+        up, down = ahead > here, here > ahead
+        turning = (rising & down) | (falling & up)
+        marks[t] = turning & ~level
+        if turning & level:
+            for lane in range(WIDTH):
+                if (turning & level) >> lane & 1:
+                    first = t
+                    while h[first - 1, lane] == h[t, lane]:
+                        first -= 1
+                    marks[(first + t) // 2] |= 1 << lane
+        level = ~(up | down)
+        rising, falling = up | (rising & level), down | (falling & level)
+        here = ahead
+    marks[n - 1] = 0
+
+
+@inner
+def _end_knots(h: Any, marks: Any, end: int, step: int) -> Any:
+    """Both envelopes' values at one end (the nearest extremum's first), and the lanes with three extrema."""
+    edge = load(h, end)
+    y1 = y2 = y3 = y4 = edge
+    t1 = t2 = t3 = t4 = broadcast(h, 1.0)
+    one = two = three = four = np.int64(0)
+    for distance in range(len(h)):
+        bits = np.int64(marks[end + step * distance])
+        if bits & ~four:
+            y = load(h, end + step * distance)
+            first, second, third, fourth = (
+                bits & ~one,
+                bits & one & ~two,
+                bits & two & ~three,
+                bits & three & ~four,
+            )
+            y1, y2, y3, y4 = (
+                select(first, y, y1),
+                select(second, y, y2),
+                select(third, y, y3),
+                select(fourth, y, y4),
+            )
+            t1, t2 = select(first, distance, t1), select(second, distance, t2)
+            t3, t4 = select(third, distance, t3), select(fourth, distance, t4)
+            one, two, three, four = one | first, two | second, three | third, four | fourth
+            if four == ALL:
+                break
+    near = muladd(y1 - y3, select(t3 - t1 > t1, t1 / (t3 - t1), 1.0), y1)
+    far = select(four, muladd(y2 - y4, select(t4 - t2 > t2, t2 / (t4 - t2), 1.0), y2), y2)
+    near_is_upper = y1 > edge
+    near = select((near > edge) ^ near_is_upper, edge, near)
+    far = select((far > edge) ^ near_is_upper, far, edge)
+    return near, far, three
+
+
+@inner
+def _eliminate(interval: Any, rise: Any, diagonal: Any, known: Any) -> Any:
+    """Close the tridiagonal row of the last knot, given the interval and rise to the next."""
+    slope = rise / interval
+    inverse = 1.0 / muladd(interval, 2.0, diagonal)
+    return slope, interval * inverse, (slope - known) * inverse
+
+
+@inner
+def _segment(interval: Any, slope: Any, factor: Any, offset: Any, right: Any) -> Any:
+    """Back-substitute. Gives the left knot's curvature / 6, and the cubic's terms about the right knot."""
+    left = offset - factor * right
+    return left, muladd(interval, muladd(right, 2.0, left), slope), right * 3.0, (right - left) / interval
+
+
+@inner
+def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> int:
+    """Subtract the envelopes' mean in the active lanes that are not yet modes; return those lanes."""
+    n = len(h)
+    zero = broadcast(h, 0.0)
+    _mark_extrema(h, marks)
+    due_y, other_y, oscillating = _end_knots(h, marks, np.int64(0), np.int64(1))
+    active &= oscillating
+    if not active:
+        return 0
+
+    due_age = other_age = due_known = other_known = extrema = zero
+    due_diagonal = other_diagonal = broadcast(h, _STIFF)
+    top = last = 0
+    for t in range(1, n - 1):
+        bits = np.int64(marks[t])
+        if bits:
+            elapsed, last = broadcast(h, t - last), t
+            interval, other_age, y = due_age + elapsed, other_age + elapsed, load(h, t)
+            slope, factor, offset = _eliminate(interval, y - due_y, due_diagonal, due_known)
+            store(stack, top, interval)
+            store(stack, top + 1, slope)
+            store(stack, top + 2, factor)
+            store(stack, top + 3, offset)
+            top += _STACK_ROWS
+            diagonal, known = interval * (2.0 - factor), muladd(interval, offset, slope)
+            due_age, other_age = select(bits, other_age, interval), select(bits, zero, other_age)
+            due_y, other_y = select(bits, other_y, due_y), select(bits, y, other_y)
+            due_known, other_known = select(bits, other_known, due_known), select(bits, known, other_known)
+            due_diagonal = select(bits, other_diagonal, due_diagonal)
+            other_diagonal = select(bits, diagonal, other_diagonal)
+
+    # Going back, cubic a belongs to the envelope whose knot comes next, and b to the other.
+    a0, b0, _ = _end_knots(h, marks, n - 1, np.int64(-1))
+    interval = other_age + (n - 1 - last)
+    slope, factor, offset = _eliminate(interval, a0 - other_y, other_diagonal, other_known)
+    a_left, a1, a2, a3 = _segment(interval, slope, factor, offset, zero)
+    interval = due_age + (n - 1 - last)
+    slope, factor, offset = _eliminate(interval, b0 - due_y, due_diagonal, due_known)
+    b_left, b1, b2, b3 = _segment(interval, slope, factor, offset, zero)
+    a_at = b_at = crossings = lopsided = zero
+    weight, parking = select(active, -0.5, zero), (_STACK_ROWS - 1) * n
+    far_off, was_positive = np.int64(0), load(h, n - 1) > zero
+    for t in range(n - 1, -1, -1):
+        bits, y = np.int64(marks[t]), load(h, t)
+        if bits:
+            top -= _STACK_ROWS
+            left, c1, c2, c3 = _segment(
+                load(stack, top), load(stack, top + 1), load(stack, top + 2), load(stack, top + 3), a_left
+            )
+            a_left, b_left = select(bits, b_left, a_left), select(bits, left, b_left)
+            a_at, b_at = select(bits, b_at, a_at), select(bits, zero, b_at)
+            a0, b0 = select(bits, b0, a0), select(bits, y, b0)
+            a1, b1 = select(bits, b1, a1), select(bits, c1, b1)
+            a2, b2 = select(bits, b2, a2), select(bits, c2, b2)
+            a3, b3 = select(bits, b3, a3), select(bits, c3, b3)
+        a = muladd(muladd(muladd(a3, a_at, a2), a_at, a1), a_at, a0)
+        b = muladd(muladd(muladd(b3, b_at, b2), b_at, b1), b_at, b0)
+        a_at, b_at = a_at - 1.0, b_at - 1.0
+        if rilling:
+            # The rule is tested before subtracting, so the sum waits in the stack's unused tail.
+            store(stack, parking + t, a + b)
+            bias, swing, positive = magnitude(a + b), magnitude(a - b), y > zero
+            far_off |= bias > swing * RILLING_LIMIT
+            lopsided = select(bias > swing * RILLING_TYPICAL, lopsided + 1.0, lopsided)
+            crossings = select(positive ^ was_positive, crossings + 1.0, crossings)
+            extrema = select(bits, extrema + 1.0, extrema)
+            was_positive = positive
+        else:
+            store(h, t, muladd(a + b, weight, y))
+    if rilling:
+        active &= far_off | (lopsided > RILLING_SHARE * n) | (magnitude(extrema - crossings) > 1.5)
+        weight = select(active, -0.5, zero)
+        for t in range(n):
+            store(h, t, muladd(load(stack, parking + t), weight, load(h, t)))
+    return active
+
+
+@kernel
+def sift_lanes(h: Any, siftings: int) -> int:
+    """Turn each lane of `h` into its first mode, in place; `siftings` 0 means Rilling's rule.
+
+    A lane with fewer than three extrema has no mode and becomes zero. Returns the lanes that had one.
+    """
+    marks = np.empty(len(h), np.uint16)
+    stack = empty_rows(h, _STACK_ROWS * len(h))
+    _mark_extrema(h, marks)
+    active = oscillating = _end_knots(h, marks, np.int64(0), np.int64(1))[2]
+    for _ in range(siftings if siftings else MAX_SIFTINGS):
+        active = _sift_once(h, marks, stack, active, siftings == 0)
+        if not active:
+            break
+    if oscillating != ALL:
+        for t in range(len(h)):
+            store(h, t, select(oscillating, load(h, t), 0.0))
+    return oscillating

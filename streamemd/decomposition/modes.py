@@ -1,0 +1,82 @@
+"""The result of a decomposition, and the loop over modes and channels that every method shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import as_samples, refuse_transposed, whole
+from ..errors import StreamemdError
+from ..parallel import map_threads, thread_count
+from .envelopes import find_extrema
+from .noise_modes import most_modes
+
+_ROUNDING = 1e-12  # a residue this small beside the signal holds only rounding errors
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Modes, fastest first, and what is left.
+
+    Attributes
+    ----------
+    modes : ndarray
+        `(modes, samples)`, or `(modes, samples, channels)`, where a channel with fewer modes ends in zeros.
+    residue : ndarray
+        Shaped like the input.
+    """
+
+    modes: Floats
+    residue: Floats
+
+
+def finite_samples(x: Any) -> Floats:
+    samples = as_samples(x)
+    refuse_transposed(samples)
+    if not np.isfinite(samples).all():
+        first = np.argwhere(~np.isfinite(samples))[0][0]
+        raise StreamemdError(
+            f"sample {first} is NaN or infinite; fill the gap, or decompose the parts around it"
+        )
+    return samples
+
+
+def each_channel(
+    x: Any, threads: int | None, method: Callable[[Floats, int], Decomposition]
+) -> Decomposition:
+    """Check `x`, then call `method(channel, its share of the threads)` on a copy of each channel."""
+    samples, threads = finite_samples(x), thread_count(threads)
+    if samples.ndim == 1:
+        return method(samples.copy(), threads)
+    share = max(threads // samples.shape[1], 1)
+    parts = map_threads(lambda channel: method(channel.copy(), share), list(samples.T), threads)
+    modes = np.zeros((max(len(part.modes) for part in parts), *samples.shape))
+    for channel, part in enumerate(parts):
+        modes[: len(part.modes), :, channel] = part.modes
+    return Decomposition(modes, np.column_stack([part.residue for part in parts]))
+
+
+def mode_limit(max_modes: int | None, length: int) -> int:
+    return (
+        most_modes(length) if max_modes is None else min(whole("max_modes", max_modes, 1), most_modes(length))
+    )
+
+
+def peel(
+    x: Floats, max_modes: int | None, slower: Callable[[Floats, int], Floats], forced: int = 0
+) -> Decomposition:
+    """Take modes off `x` until nothing oscillates. `slower(residue, k)` is the residue without mode k.
+
+    The first `forced` modes are taken whatever the residue is like.
+    """
+    modes, residue = [], x
+    floor = _ROUNDING * np.ptp(x) + 4 * np.spacing(np.abs(x).max()) if len(x) else 0.0
+    for k in range(max(mode_limit(max_modes, len(x)), min(forced, 1))):
+        if k >= forced and (len(find_extrema(residue)) < 3 or np.ptp(residue) <= floor):
+            break
+        rest = slower(residue, k)
+        modes.append(residue - rest)
+        residue = rest
+    return Decomposition(np.array(modes).reshape(len(modes), len(x)), residue)

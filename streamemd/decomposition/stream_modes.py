@@ -1,0 +1,72 @@
+"""ICEEMDAN for the windows of a stream: a fixed number of modes and siftings, in one compiled call.
+
+The added noise is tied to the sample's number in the stream, so overlapping windows agree closely.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats, Singles
+from ..compiling import kernel
+from .lanes import WIDTH, empty_rows
+from .local_means import GROUP, add_local_means, standardise
+from .noise_modes import NoiseModes, white_noise
+
+_SHORTEST_PERIOD = 4096
+
+
+@lru_cache(maxsize=8)
+def _noise_loop(period: int, groups: int, modes: int, siftings: int, seed: int) -> Singles:
+    """Noise modes `(modes, groups, 2 * period, lanes)` that repeat, so any window is one slice."""
+    loop = empty_rows(np.empty((0, WIDTH), np.float32), modes * groups * 2 * period)
+    loop = loop.reshape(modes, groups, 2, period, WIDTH)
+    for group in range(groups):
+        source = NoiseModes(np.tile(white_noise(period, seed, group), (2, 1)), siftings, keep=False)
+        for mode in range(modes):
+            loop[mode, group] = source.mode(mode)[period // 2 : period // 2 + period]
+    return loop.reshape(modes, groups, 2 * period, WIDTH)
+
+
+@kernel
+def _decompose(
+    residue: Floats, loop: Singles, offset: int, level: float, members: int, siftings: int
+) -> Floats:
+    n = len(residue)
+    modes, standard = np.zeros((len(loop), n)), np.zeros(n)
+    for k in range(len(loop) if n > 4 else 0):
+        mean, deviation = standardise(residue, standard)
+        if deviation == 0:
+            break
+        sums = np.zeros(n)
+        for first in range(0, members, GROUP):
+            noise = loop[k, first // GROUP][offset : offset + n]
+            add_local_means(standard, noise, level, members - first, siftings, sums)
+        for t in range(n):
+            slower = mean + deviation * sums[t] / members
+            modes[k, t], residue[t] = residue[t] - slower, slower
+    return modes
+
+
+class StreamModes:
+    """Settings for decomposing one stream's windows. `ensemble` may be lowered between windows."""
+
+    def __init__(
+        self, ensemble: int = 16, noise: float = 0.2, modes: int = 7, siftings: int = 5, seed: int = 0
+    ) -> None:
+        self.ensemble, self.noise, self.modes, self.siftings, self.seed = (
+            ensemble,
+            noise,
+            modes,
+            siftings,
+            seed,
+        )
+
+    def decompose(self, x: Floats, start: int) -> tuple[Floats, Floats]:
+        """Modes `(modes, samples)` and residue of a window whose first sample has the number `start`."""
+        period = max(_SHORTEST_PERIOD, 1 << len(x).bit_length())
+        loop = _noise_loop(period, -(-self.ensemble // GROUP), self.modes, self.siftings, self.seed)
+        residue = np.array(x, np.float64)
+        return _decompose(
+            residue, loop, int(start) % period, self.noise, self.ensemble, self.siftings
+        ), residue
