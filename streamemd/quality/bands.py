@@ -1,0 +1,31 @@
+"""Frequency bands of a window, at a rate that does not depend on the recorder's."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from streamemd.arrays import Floats
+
+
+class Bands:
+    """A window's cosine transform. It mirrors the ends, so a drifting baseline leaves no step there."""
+
+    def __init__(self, x: Floats, fs: float) -> None:
+        self._fs = fs
+        self._coefficients = fft.dct(x - x[0], norm="forward")
+
+    def between(self, low: float, high: float, rate: float) -> Floats:
+        """Return what lies between two frequencies, with no phase shift, resampled to ``rate``."""
+        length = len(self._coefficients)
+        resampled = max(1, round(length * rate / self._fs))
+        kept = self._coefficients[:resampled]
+        gains = _gains(len(kept), self._fs / (2 * length), low, high)
+        return fft.idct(kept * gains, n=resampled, norm="forward")
+
+
+@lru_cache(maxsize=16)
+def _gains(count: int, step: float, low: float, high: float) -> Floats:
+    """A fourth-order Butterworth filter at each edge, run both ways."""
+    frequency = step * np.arange(count)
+    return frequency**8 / (frequency**8 + low**8) / (1 + (frequency / high) ** 8)

@@ -1,0 +1,27 @@
+"""An amplifier or converter at the end of its range."""
+
+import numpy as np
+
+from streamemd.arrays import Flags, Floats
+from streamemd.quality.dropouts import long_runs
+
+_SHORTEST = 0.008  # seconds at the rail
+_SHOULDER = 0.1  # of the signal's range
+
+
+def is_clipped(raw: Floats, missing: Flags, span: slice, fs: float) -> bool:
+    """Tell whether the span dwells at the window's highest or lowest value.
+
+    A coarse converter flattens a natural peak too, but then more samples lie just short of the top
+    than on it. At a rail they pile up.
+    """
+    lowest, highest = raw.min(), raw.max()
+    for rail in (lowest, highest):
+        at_rail = (raw == rail) & ~missing
+        if not long_runs(at_rail[span], max(3, round(_SHORTEST * fs))).any():
+            continue
+        piled = np.count_nonzero(at_rail)
+        shoulder = np.count_nonzero(np.abs(raw - rail) < _SHOULDER * (highest - lowest)) - piled
+        if piled > shoulder:
+            return True
+    return False

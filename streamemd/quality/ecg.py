@@ -1,0 +1,97 @@
+"""The quality of one ECG lead, span by span."""
+
+import math
+
+from streamemd.arrays import Flags, Floats, Indices
+from streamemd.quality.assessment import Assessment, unmeasurable
+from streamemd.quality.bands import Bands
+from streamemd.quality.clipping import is_clipped
+from streamemd.quality.dropouts import find_flat, find_gaps, has_gap, intact_around
+from streamemd.quality.heartbeats import RATE, is_fibrillating, noise_ratio
+from streamemd.quality.lee import NoiseMeter
+from streamemd.quality.mains import hum_left
+
+_BAND = (0.8, 40.0)  # Hz; the cleaner deals well with what lies outside
+_TOO_NOISY = 0.28  # the noise ratio that scores one half
+_SHORTEST = 0.25  # seconds of signal that could show a beat
+_LONGEST_PAUSE = 3.0  # seconds before the span
+_LIKELY = 0.5
+
+
+class EcgQuality:
+    """Judges the spans of one lead, in order. No threshold depends on the rate or the units."""
+
+    def __init__(self, fs: float) -> None:
+        self._fs = fs
+        self._meter = NoiseMeter(fs)
+        self._usable_size = 0.0  # the lead's standard deviation when it was last usable
+
+    def assess(
+        self,
+        raw: Floats,
+        clean: Floats,
+        mains: Floats,
+        missing: Flags,
+        beats: Indices,
+        confidence: Floats,
+        span: slice,
+    ) -> Assessment:
+        """Judge one span.
+
+        Parameters
+        ----------
+        raw, clean, mains, missing
+            The last 8 s or less: the input with its gaps bridged, the output, the fitted hum, and which
+            samples were absent. The verdict is on the input, so a cleaner cannot flatter it.
+        beats, confidence
+            R peaks as indices into those, and the detector's confidence in each.
+        span
+            The samples to judge.
+        """
+        span = slice(*span.indices(len(raw))[:2])
+        gaps = find_gaps(missing, self._fs)
+        if has_gap(missing, gaps, span):
+            return unmeasurable("gap")
+        # What lies beyond a dropout says nothing of this span.
+        intact = intact_around(gaps | find_flat(raw, self._fs), span)
+        if intact.start == intact.stop:
+            return unmeasurable("flat")
+        if intact.stop - intact.start < _SHORTEST * self._fs:
+            return unmeasurable("no_beats")
+        beats = beats[(confidence >= _LIKELY) & (beats >= intact.start) & (beats < intact.stop)]
+        span = slice(max(span.start - intact.start, 0), min(span.stop, intact.stop) - intact.start)
+        raw, mains = raw[intact], mains[intact]
+
+        reading = self._meter.read(raw - mains)
+        percent = self._meter.percent(reading)
+        if is_clipped(raw, missing[intact], span, self._fs):
+            score, reason = 0.0, "clipped"
+        else:
+            score, reason = self._score(
+                raw - mains, hum_left(mains[span]), beats - intact.start, span, percent
+            )
+        return Assessment(score, not reason, reason, percent, reading.distance)
+
+    def _score(self, x: Floats, hum: float, beats: Indices, span: slice, percent: float) -> tuple[float, str]:
+        ecg = Bands(x, self._fs).between(*_BAND, RATE)
+        size = float(ecg.std())
+        if not size:
+            return 0.0, "flat"
+        if is_fibrillating(ecg):
+            return 0.0, "no_beats"
+        step = len(ecg) / len(x)
+        stop = max(2, round(span.stop * step))
+        resampled = slice(min(round(span.start * step), stop - 2), stop)
+
+        if not (beats >= span.start - _LONGEST_PAUSE * self._fs).any():
+            if hum > _TOO_NOISY * size:
+                return 0.0, "mains"
+            drowned = percent > 100 and ecg[resampled].std() > self._usable_size
+            return 0.0, "noise" if drowned else "no_beats"
+
+        noise = noise_ratio(ecg, (beats * step).round().astype(beats.dtype), resampled)
+        score = 1 / (1 + (math.hypot(noise, hum / size) / _TOO_NOISY) ** 2)
+        if score < 0.5:
+            return score, "mains" if hum / size > noise else "noise"
+        self._usable_size = size
+        return score, ""

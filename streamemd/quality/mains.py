@@ -1,0 +1,12 @@
+"""What mains hum costs a signal, given that it is fitted and taken out."""
+
+import numpy as np
+
+from streamemd.arrays import Floats
+
+_LEFT_BEHIND = 0.08  # of the hum: a fit that removes 22 dB
+
+
+def hum_left(mains: Floats) -> float:
+    """Return the standard deviation of the hum that may outlast the removal of this fit."""
+    return _LEFT_BEHIND * float(np.sqrt(np.mean(mains**2)))
