@@ -1,0 +1,53 @@
+"""The `streamemd` command. Each subcommand is a module with `add_arguments` and `main`.
+
+Those modules import what is heavy inside `main`, so that help and mistakes are answered at once.
+"""
+
+import argparse
+import logging
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from streamemd.errors import StreamemdError
+from streamemd_nodes.cli import demo, replay, run, streams
+from streamemd_nodes.console import Console
+
+_COMMANDS = {"demo": demo, "run": run, "replay": replay, "streams": streams}
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    console = Console()
+    log = logging.getLogger("streamemd_nodes")
+    log.setLevel(logging.INFO)
+    log.addHandler(console)
+    try:
+        _COMMANDS[arguments.command].main(arguments, console)
+    except StreamemdError as error:
+        log.error("%s", error)
+        return 1
+    except KeyboardInterrupt:
+        log.info("Interrupted.")
+        return _INTERRUPTED
+    finally:
+        log.removeHandler(console)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: each would have to keep working when a flag is added.
+    parser = argparse.ArgumentParser(
+        prog="streamemd",
+        description="Clean ECG and EEG streams in real time. Research software, not a medical device.",
+        epilog="An ADDRESS is lsl://NAME, tcp://HOST:PORT or ipc://PATH.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"streamemd {version('streamemd')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+    return parser

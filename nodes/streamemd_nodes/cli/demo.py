@@ -1,0 +1,29 @@
+"""Clean a simulated noisy ECG with a real node, all on loopback."""
+
+import argparse
+import math
+from threading import Event as Flag
+
+from streamemd.errors import StreamemdError
+from streamemd_nodes.console import Console
+from streamemd_nodes.interrupts import stop_on_interrupt
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seconds", type=float, default=math.inf, metavar="N", help="how long (default: until Ctrl-C)")
+    add("--no-monitor", action="store_true", help="keep to the terminal")
+
+
+def main(arguments: argparse.Namespace, console: Console) -> None:
+    from streamemd_nodes.demo import Sensor, run_demo
+    from streamemd_nodes.node import compile_kernels
+
+    if not arguments.seconds > 0:
+        raise StreamemdError(f"--seconds must be above 0, not {arguments.seconds:g}")
+    compile_kernels("ecg")
+    stop = Flag()
+    with stop_on_interrupt(stop):
+        summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds)
+    console.clear_status()
+    print(summary)

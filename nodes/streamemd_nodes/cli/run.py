@@ -1,0 +1,54 @@
+"""Clean a live stream and publish the results."""
+
+import argparse
+import logging
+from contextlib import ExitStack, closing
+from pathlib import Path
+from threading import Event as Flag
+
+from streamemd_nodes.console import Console
+from streamemd_nodes.interrupts import stop_on_interrupt
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", nargs="?", type=Path, metavar="CONFIG.toml", help="settings; flags override them")
+    add("--from", metavar="ADDRESS", help="the input: lsl://NAME, tcp://HOST:PORT or ipc://PATH")
+    add("--to", action="append", metavar="ADDRESS", help="where to publish; may be repeated")
+    add("--kind", help="the kind of signal (default: ecg)")
+    add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
+    add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
+    add("--mains", type=_number_or_word, metavar="HZ", help="the mains frequency, auto (default) or off")
+    add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
+    add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
+    add("--once", action="store_true", default=None, help="exit when the stream ends")
+
+
+def main(arguments: argparse.Namespace, console: Console) -> None:
+    from streamemd_nodes.config import KEYS, load_config
+    from streamemd_nodes.node import Node, compile_kernels
+    from streamemd_nodes.transports import open_output, open_source
+    from streamemd_nodes.transports.hold import HeldOutput
+
+    flags = {key: value for key, value in vars(arguments).items() if key in KEYS and value is not None}
+    config = load_config(arguments.config, flags)
+    origin, destinations = config.source_address, config.output_addresses
+    stop = Flag()
+    with ExitStack() as stack:
+        # Outputs come first: a port in use shows at once, and subscribers can join during compilation.
+        outputs = [stack.enter_context(closing(HeldOutput(open_output(to)))) for to in destinations]
+        compile_kernels(config.kind)
+        source = stack.enter_context(closing(open_source(origin)))
+        node = Node(source, outputs, config.pipeline_options, console.show_status, sink=config.is_sink)
+        with stop_on_interrupt(stop):
+            log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(map(str, destinations)))
+            node.run(stop, wait=config.wait_seconds, once=config.once)
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

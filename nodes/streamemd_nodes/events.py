@@ -1,0 +1,90 @@
+"""What flows from sources through a node to outputs, whatever the transport."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from streamemd.arrays import Floats
+
+RAW = "raw"  # the product that sensors send and nodes take
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rate and channels of a stream."""
+
+    fs: float
+    channels: tuple[str, ...]
+    units: tuple[str, ...]  # "" where unknown
+
+    def __str__(self) -> str:
+        labels = ", ".join(self.channels[:4]) + (
+            f" and {len(self.channels) - 4} more" * (len(self.channels) > 4)
+        )
+        return f"{labels} at {self.fs:g} Hz"
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One product of one stream."""
+
+    stream: str
+    product: str
+
+
+@dataclass(frozen=True)
+class Begin:
+    """Announces a topic before its data, so that subscribers can find it."""
+
+    topic: Topic
+    run: str | None
+    layout: Layout
+    kind: str = ""
+    columns: tuple[str, ...] | None = None  # a table's numeric fields; None for a signal
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    topic: Topic
+    run: str | None
+    layout: Layout
+    index: int
+    data: Floats  # (samples, channels)
+    times: Floats | None  # one for each sample; None from a sensor that has no clock
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    topic: Topic
+    run: str | None
+    rows: list[dict[str, Any]]  # None for an absent value
+    layout: Layout | None = None
+    times: Floats | None = None  # one for each row
+
+
+@dataclass(frozen=True)
+class End:
+    topic: Topic
+    run: str | None
+    time: float | None = None
+
+
+Event = Begin | Samples | Rows | End
+
+
+class Source(Protocol):
+    def read(self, timeout: float) -> Event | None:
+        """The next event, or None. After a StreamemdError the source can still be read."""
+
+    def explain_absence(self) -> str:
+        """Why nothing may have come yet, and what to check."""
+
+    def close(self) -> None: ...
+
+
+class Output(Protocol):
+    def send(self, event: Event) -> None: ...
+
+    def has_subscriber(self, topic: Topic) -> bool: ...
+
+    def close(self) -> None:
+        """Give subscribers a bounded time to take what was sent, then let go."""

@@ -1,0 +1,151 @@
+"""One stream through one pipeline. Knows no transport."""
+
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import streamemd
+from streamemd.arrays import Floats
+from streamemd.arrays import Rows as Table
+from streamemd_nodes.events import Begin, End, Event, Layout, Rows, Samples, Topic
+from streamemd_nodes.stamps import Stamps
+
+_LONGEST_FILLED_GAP_SECONDS = 5.0
+_MOST_FILLED_VALUES = 2**22
+_LONGEST_REPEAT_SECONDS = 2.0  # an index further back than this is a sensor that began again
+_STAMPS_KEPT_SECONDS = 30.0  # rows may point at samples that are already published
+_POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its time
+
+
+@dataclass
+class Counts:
+    """Samples for each channel."""
+
+    received: int = 0
+    published: int = 0
+    missing: int = 0  # skipped by the sender's index
+    repeated: int = 0  # sent twice or too late, and left out
+
+    def __str__(self) -> str:
+        faults = [f", {count} {name}" for name in ("missing", "repeated") if (count := getattr(self, name))]
+        return f"{self.received} samples received, {self.published} published" + "".join(faults)
+
+
+class Processor:
+    """Turns the raw blocks of one run of a stream into the events of its products."""
+
+    def __init__(self, first: Begin | Samples, options: Mapping[str, Any]) -> None:
+        self.stream = first.topic.stream
+        self.layout: Layout = first.layout
+        self.counts = Counts()
+        self._options = options
+        self._input_run = first.run
+        self._run = uuid.uuid4().hex[:12]
+        self._clock_origin: float | None = None
+        self._last_time = time.monotonic()
+        self._start_at(first.index if isinstance(first, Samples) else 0)
+
+    @property
+    def delay(self) -> float:
+        """Seconds: the most that the output trails the input."""
+        return float(self._pipeline.delay)
+
+    def continues_with(self, event: Begin | Samples) -> bool:
+        """False if the event belongs to a new run, which needs a new processor."""
+        if isinstance(event, Begin) or event.run != self._input_run or event.layout != self.layout:
+            return False
+        return self._next_in - event.index <= _LONGEST_REPEAT_SECONDS * self.layout.fs
+
+    def begin(self) -> Iterator[Event]:
+        kind = self._options["kind"]
+        for product in self._pipeline.signals:
+            yield Begin(self._topic(product), self._run, self.layout, kind)
+        empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
+        for product in self._pipeline.tables:
+            dtype = getattr(empty, product).dtype
+            columns = tuple(name for name in dtype.names if dtype[name].kind in "biuf")
+            yield Begin(self._topic(product), self._run, self.layout, kind, columns)
+
+    def push(self, block: Samples) -> Iterator[Event]:
+        self.counts.received += len(block.data)
+        repeated = min(max(self._next_in - block.index, 0), len(block.data))
+        self.counts.repeated += repeated
+        if repeated == len(block.data):
+            return
+        times = self._times_of(block)[repeated:]
+        if block.index > self._next_in:
+            yield from self._cross_gap(block.index, times[0])
+        data = block.data[repeated:]
+        yield from self._feed(np.where(np.isfinite(data), data, np.nan), times)
+
+    def finish(self) -> Iterator[Event]:
+        yield from self._flush()
+        for product in (*self._pipeline.signals, *self._pipeline.tables):
+            yield End(self._topic(product), self._run, self._last_time)
+
+    def _start_at(self, index: int) -> None:
+        self._pipeline = streamemd.Pipeline(
+            self.layout.fs, len(self.layout.channels), start=index, **self._options
+        )
+        self._stamps = Stamps(self.layout.fs, index)
+        self._start = self._next_in = index
+
+    def _times_of(self, block: Samples) -> Floats:
+        if block.times is not None:
+            return block.times
+        seconds = (block.index + np.arange(len(block.data))) / self.layout.fs
+        if self._clock_origin is None:
+            self._clock_origin = time.monotonic() - seconds[-1]
+        return self._clock_origin + seconds
+
+    def _cross_gap(self, index: int, time_after: float) -> Iterator[Event]:
+        length, channels = index - self._next_in, len(self.layout.channels)
+        self.counts.missing += length
+        if length > min(_LONGEST_FILLED_GAP_SECONDS * self.layout.fs, _MOST_FILLED_VALUES / channels):
+            yield from self._flush()
+            self._start_at(index)
+        else:
+            times = time_after + np.arange(-length, 0) / self.layout.fs
+            yield from self._feed(np.full((length, channels), np.nan), times)
+
+    def _feed(self, data: Floats, times: Floats) -> Iterator[Event]:
+        self._stamps.append(times)
+        self._last_time = float(times[-1])
+        self._next_in += len(data)
+        yield from self._publish(self._pipeline.push(data))
+
+    def _flush(self) -> Iterator[Event]:
+        if self._next_in > self._start:
+            yield from self._publish(self._pipeline.flush())
+
+    def _publish(self, result: "streamemd.Result") -> Iterator[Event]:
+        start, length = int(result.start), len(result.clean)
+        if length:
+            self.counts.published += length
+            times = self._stamps.at(start + np.arange(length))
+            self._stamps.forget_before(start - round(_STAMPS_KEPT_SECONDS * self.layout.fs))
+            for product in self._pipeline.signals:
+                data = getattr(result, product).reshape(length, -1)
+                yield Samples(self._topic(product), self._run, self.layout, start, data, times)
+        for product in self._pipeline.tables:
+            if len(table := getattr(result, product)):
+                field = next((name for name in _POSITION_FIELDS if name in table.dtype.names), None)
+                times = self._stamps.at(table[field] if field else np.full(len(table), start))
+                yield Rows(self._topic(product), self._run, _as_maps(table), self.layout, times)
+
+    def _topic(self, product: str) -> Topic:
+        return Topic(self.stream, product)
+
+
+def _as_maps(table: Table) -> list[dict[str, Any]]:
+    names = table.dtype.names or ()
+    return [dict(zip(names, map(_none_if_absent, row), strict=True)) for row in table.tolist()]
+
+
+def _none_if_absent(value: object) -> object:
+    """The library marks what is absent with -1 among integers and NaN among floats."""
+    return None if (type(value) is int and value == -1) or value != value else value

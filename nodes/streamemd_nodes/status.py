@@ -1,0 +1,76 @@
+"""The figures on a node's status line."""
+
+import statistics
+import time
+from collections import deque
+
+from streamemd_nodes.events import Event, Rows
+from streamemd_nodes.processor import Processor
+
+_AVERAGE_SECONDS = 5.0
+
+
+class Vitals:
+    """Recent heart rate and quality of one stream, from what the node published."""
+
+    def __init__(self, channels: int) -> None:
+        self.heart_rates: deque[float] = deque(maxlen=5 * channels)
+        self.scores: deque[float] = deque(maxlen=3 * channels)
+        self._spans_since_beat = 0
+        self._stale_after = 5 * channels
+
+    def note(self, event: Event) -> None:
+        if not isinstance(event, Rows):
+            return
+        for row in event.rows:
+            if row.get("heart_rate") is not None:
+                self.heart_rates.append(row["heart_rate"])
+                self._spans_since_beat = 0
+            elif event.topic.product == "quality":
+                self.scores.append(row["score"] or 0.0)
+                self._spans_since_beat += 1
+        # A heart rate must not stay on show once the beats have stopped.
+        if self._spans_since_beat > self._stale_after:
+            self.heart_rates.clear()
+
+
+class Meter:
+    """Samples taken and time spent on them, averaged over the last few seconds."""
+
+    def __init__(self) -> None:
+        self._samples = 0
+        self._busy = 0.0
+        self._marks: deque[tuple[float, int, float]] = deque()
+
+    def note(self, samples: int, busy_seconds: float) -> None:
+        if not self._marks:  # the first block was gathered before the clock started
+            self._marks.append((time.monotonic(), 0, 0.0))
+            return
+        self._samples += samples
+        self._busy += busy_seconds
+
+    def rate_and_load(self) -> tuple[float, float]:
+        now = time.monotonic()
+        self._marks.append((now, self._samples, self._busy))
+        while len(self._marks) > 2 and now - self._marks[1][0] > _AVERAGE_SECONDS:
+            self._marks.popleft()
+        then, samples, busy = self._marks[0]
+        elapsed = max(now - then, 1e-9)
+        return (self._samples - samples) / elapsed, (self._busy - busy) / elapsed
+
+
+def status_line(meter: Meter, streams: list[tuple[Processor, Vitals]]) -> str:
+    """One line. Of several streams it shows the one of lowest quality."""
+    rate, load = meter.rate_and_load()
+    processor, vitals = min(streams, key=lambda stream: statistics.fmean(stream[1].scores or [1.0]))
+    parts = [
+        processor.stream if len(streams) == 1 else f"{len(streams)} streams, worst {processor.stream}",
+        f"rate {rate:.0f} Hz",
+        f"load {load:.0%}",
+        f"delay {processor.delay:.2f} s",
+        f"heart rate {statistics.median(vitals.heart_rates):.0f}" if vitals.heart_rates else "heart rate -",
+        f"quality {statistics.fmean(vitals.scores):.2f}" if vitals.scores else "quality -",
+    ]
+    if processor.counts.missing:
+        parts.append(f"missing {processor.counts.missing}")
+    return " | ".join(parts)

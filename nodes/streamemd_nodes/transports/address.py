@@ -1,0 +1,63 @@
+"""Addresses as users write them."""
+
+import re
+from dataclasses import dataclass
+
+from streamemd.errors import StreamemdError
+from streamemd_nodes.transports.limits import check_stream_name
+
+
+@dataclass(frozen=True)
+class LslAddress:
+    name: str
+
+    def __str__(self) -> str:
+        return f"lsl://{self.name}"
+
+
+@dataclass(frozen=True)
+class ZmqAddress:
+    endpoint: str
+    bind: bool
+
+    def __str__(self) -> str:
+        return self.endpoint
+
+
+Address = LslAddress | ZmqAddress
+
+_FORM = re.compile(r"(?:(bind|connect):)?(lsl|tcp|ipc)://(.+)")
+
+
+def parse_address(text: str, *, bind: bool) -> Address:
+    """Read an address. `bind` is what a ZeroMQ endpoint without a prefix does."""
+    match = _FORM.fullmatch(text.strip())
+    if match is None:
+        raise StreamemdError(
+            f"{text!r} is not an address; write lsl://NAME, tcp://127.0.0.1:5556 or ipc://PATH"
+        )
+    prefix, scheme, place = match.groups()
+    if scheme == "lsl":
+        if prefix:
+            raise StreamemdError(f"{text!r}: '{prefix}:' is for ZeroMQ only; write lsl://{place}")
+        return LslAddress(check_stream_name(place))
+    if prefix:
+        bind = prefix == "bind"
+    if scheme == "tcp":
+        place = _host_and_port(place, bind)
+    return ZmqAddress(f"{scheme}://{place}", bind)
+
+
+def _host_and_port(place: str, bind: bool) -> str:
+    host, _, port = place.rpartition(":")
+    # ZeroMQ would wrap a port above 65535 round in silence.
+    if not host or not (port == "*" or (port.isdecimal() and 0 < int(port) < 65536)):
+        raise StreamemdError(
+            f"tcp://{place} needs a host and a port from 1 to 65535, as in tcp://127.0.0.1:5556"
+        )
+    if not bind and "*" in (host, port):
+        raise StreamemdError(
+            f"cannot connect to tcp://{place}; name the other side, or listen with bind:tcp://{place}"
+        )
+    # ZeroMQ binds to interfaces, not to host names.
+    return f"{'127.0.0.1' if host == 'localhost' else host}:{port}"

@@ -1,0 +1,119 @@
+"""Publishes each topic as an LSL stream of its own."""
+
+import logging
+import socket
+import time
+from dataclasses import replace
+from threading import Event as Flag
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.errors import StreamemdError
+from streamemd_nodes.events import RAW, Begin, Event, Rows, Samples, Topic
+from streamemd_nodes.transports.address import LslAddress
+from streamemd_nodes.transports.lsl.library import buffer_seconds, load_pylsl
+
+if TYPE_CHECKING:
+    from pylsl import StreamOutlet
+
+log = logging.getLogger(__name__)
+
+# LSL cannot tell a sender to wait, so a lossless one keeps to what a reader surely manages.
+_SAFE_SAMPLES_A_SECOND = 100_000
+_SAFE_VALUES_A_SECOND = 2_000_000
+_LINGER_SECONDS = 1.0
+
+
+class LslOutput:
+    """Outlets outlive the end of their input, so that a recorder stays connected across restarts."""
+
+    def __init__(self, address: LslAddress, *, lossless_until: Flag | None = None) -> None:
+        self._pylsl = load_pylsl()
+        self._name = address.name
+        self._stop = lossless_until
+        self._first_stream: str | None = None
+        self._outlets: dict[Topic, StreamOutlet] = {}
+        self._formats: dict[Topic, Begin] = {}
+        self._last_push = -np.inf
+
+    def send(self, event: Event) -> None:
+        if isinstance(event, Begin):
+            self._begin(event)
+        elif event.topic not in self._outlets:
+            return
+        elif isinstance(event, Samples):
+            self._keep_safe_pace(event)
+            self._push(event.topic, event.data, event.times)
+        elif isinstance(event, Rows):
+            columns = self._formats[event.topic].columns or ()
+            table = np.array([[row[name] for name in columns] for row in event.rows], dtype=np.float64)
+            self._push(event.topic, table, event.times)
+
+    def has_subscriber(self, topic: Topic) -> bool:
+        return topic in self._outlets and self._outlets[topic].have_consumers()
+
+    def close(self) -> None:
+        # Closing discards what has not been sent, and what an inlet has not yet read.
+        while time.monotonic() < self._last_push + _LINGER_SECONDS and any(
+            map(self.has_subscriber, self._outlets)
+        ):
+            time.sleep(0.02)
+        self._outlets.clear()
+
+    def _begin(self, begin: Begin) -> None:
+        topic, wanted = begin.topic, replace(begin, run=None)
+        if self._formats.get(topic) == wanted:
+            return
+        self._outlets.pop(topic, None)
+        self._formats.pop(topic, None)
+        name = self._outlet_name(topic)
+        try:
+            self._outlets[topic] = self._make_outlet(name, begin)
+        except RuntimeError as error:
+            raise StreamemdError(
+                f"LSL could not open the stream {name!r}; it may have run out of ports or files: "
+                "raise PortRange in lsl_api.cfg, or publish over ZeroMQ"
+            ) from error
+        self._formats[topic] = wanted
+        if topic.product != RAW:
+            log.info("Publishing lsl://%s", name)
+
+    def _outlet_name(self, topic: Topic) -> str:
+        if topic.product == RAW:
+            return self._name
+        # Two patients must never share an outlet, even one after the other.
+        self._first_stream = self._first_stream or topic.stream
+        if topic.stream == self._first_stream:
+            return f"{self._name}-{topic.product}"
+        return f"{self._name}-{topic.stream}-{topic.product}"
+
+    def _make_outlet(self, name: str, begin: Begin) -> "StreamOutlet":
+        pylsl, layout = self._pylsl, begin.layout
+        source_id = f"streamemd:{socket.gethostname()}:{name}:{layout.fs:g}"
+        if begin.columns is None:
+            precision = pylsl.cf_double64 if begin.topic.product == RAW else pylsl.cf_float32
+            content = begin.kind.upper() or "Signal"
+            info = pylsl.StreamInfo(name, content, len(layout.channels), layout.fs, precision, source_id)
+            info.set_channel_labels(list(layout.channels))
+            info.set_channel_units(list(layout.units))
+            return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(layout.fs))
+        content = begin.topic.product.capitalize()
+        info = pylsl.StreamInfo(
+            name, content, len(begin.columns), pylsl.IRREGULAR_RATE, pylsl.cf_double64, source_id
+        )
+        info.set_channel_labels(list(begin.columns))
+        return pylsl.StreamOutlet(info)
+
+    def _keep_safe_pace(self, block: Samples) -> None:
+        if self._stop is not None:
+            safe = min(_SAFE_SAMPLES_A_SECOND, _SAFE_VALUES_A_SECOND / block.data.shape[1])
+            due = self._last_push + len(block.data) / max(safe, 2 * block.layout.fs)
+            self._stop.wait(max(0.0, due - time.monotonic()))
+
+    def _push(self, topic: Topic, values: Floats, times: Floats | None) -> None:
+        # To liblsl a stamp of exactly 0 means "now".
+        stamps = 0.0 if times is None else np.where(times == 0, 1e-12, times).tolist()
+        self._outlets[topic].push_chunk(values, stamps)
+        self._last_push = time.monotonic()
