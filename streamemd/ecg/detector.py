@@ -1,0 +1,157 @@
+"""Finds heartbeats in a stream of one or more leads.
+
+A small trained network gives, for each lead and instant, the chance of a QRS and how clear the lead is.
+The leads vote by their clarity, and each beat is then placed on the QRS's main deflection.
+"""
+
+import numpy as np
+from scipy import ndimage, special
+
+from streamemd.arrays import Flags, Floats, Indices
+from streamemd.ecg.network import trained, view_of
+
+RATE = 125.0  # Hz, of the network
+CONTEXT = 768  # samples at that rate that it is shown
+
+_THRESHOLD = 0.5
+# All in seconds:
+_REFRACTORY = 0.2
+_SHORTEST_STREAM = 0.2
+_LOOK_BACK = 0.3  # before the last settled point, as a beat may move a little from call to call
+_LEAD_SKEW = 0.024  # by which leads may disagree about a beat
+_LONG_GAP = 0.1  # could hide a whole QRS
+_QRS_REACH = 0.065
+_LEVEL_REACH = 0.16
+_SPIKE_REACH = 0.008
+
+# A lead, or the upward or downward deflection, is left only for one this much better. Otherwise beats would
+# hop between R and an S of like size, and the intervals would jitter.
+_LOYALTY = 1.5
+
+
+class BeatDetector:
+    """Streaming QRS detector. Its state is a few numbers, and it depends on no unit, offset or polarity.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    channels : int
+        Number of leads. They share one list of beats.
+    """
+
+    def __init__(self, fs: float, channels: int) -> None:
+        self._fs = fs
+        self._channels = channels
+        self._settled = 0
+        self._last_beat = -np.inf
+        self._lead = 0  # on which beats are placed
+        self._upward = np.zeros(channels)  # running mean: +1 if the main deflections point up, -1 if down
+
+    def update(self, samples: Floats, missing: Flags, start: int, settled: int) -> tuple[Indices, Floats]:
+        """Find the beats at or after the previous call's `settled`.
+
+        Parameters
+        ----------
+        samples : (n, channels) array
+            The newest stretch of the stream, ideally 6 s or more. Finite: gaps are bridged.
+        missing : (n, channels) bool array
+            Which samples were bridged.
+        start : int
+            The number of ``samples[0]`` in the stream.
+        settled : int
+            Beats before this sample are final and are not returned again; later ones may yet change.
+
+        Returns
+        -------
+        r, confidence : arrays
+            Ascending sample numbers, and for each the chance, 0 to 1, that it is a beat.
+        """
+        fs, unsettled = self._fs, self._settled - start
+        skipped = max(0, min(len(samples) - int(CONTEXT * fs / RATE), unsettled - round(2 * fs)))
+        samples, missing, start = samples[skipped:], missing[skipped:], start + skipped
+        earliest, self._settled = self._settled, max(settled, self._settled)
+
+        beats: list[int] = []
+        confidences: list[float] = []
+        for centre, confidence, merit in self._candidates(samples, missing, earliest - start):
+            lead = self._lead if _LOYALTY * merit[self._lead] >= merit.max() else int(merit.argmax())
+            peak, upward = self._main_deflection(samples[:, lead], centre, self._upward[lead])
+            present = self._nearest_present(missing, peak)
+            if present is None or start + present < earliest - _LEAD_SKEW * fs * 4:
+                continue
+            if start + present - (beats[-1] if beats else self._last_beat) < _REFRACTORY * fs * 0.75:
+                continue
+            beats.append(max(start + present, earliest))
+            confidences.append(confidence)
+            if beats[-1] < settled:
+                self._last_beat, self._lead = beats[-1], lead
+                self._upward[lead] += 0.2 * (upward - self._upward[lead])
+        return np.array(beats, np.int64), np.array(confidences, np.float64)
+
+    def _candidates(self, samples: Floats, missing: Flags, first: int) -> list[tuple[int, float, Floats]]:
+        """For each likely beat from about `first` on: its place, its chance, and each lead's support."""
+        if len(samples) < _SHORTEST_STREAM * self._fs:
+            return []
+        views = [view_of(lead, self._fs, RATE) for lead in samples.T]
+        view = views[0]
+        begin = min(max(0, int(view.from_lead(first) - _LOOK_BACK * RATE)), len(view.values) - 1)
+        logits = np.array([trained("beats")(each.values, begin)[:, begin:] for each in views], np.float64)
+        chance, clarity = special.expit(logits).transpose(1, 0, 2)
+        chance[[not each.values.any() for each in views]] = 0
+        if missing.any():
+            places = np.maximum(view.origin + view.step * np.arange(begin, len(view.values)), 0)
+            lost = ndimage.minimum_filter1d(missing, round(_LONG_GAP * self._fs), axis=0)
+            kept = ~lost[places.round().astype(np.int64)].T
+            chance, clarity = chance * kept, clarity * kept
+
+        vote = chance[0] if self._channels == 1 else _vote(chance, clarity)
+        found = []
+        for peak in _peaks(vote):
+            low = max(peak - round(_QRS_REACH * RATE), 0)
+            near = slice(low, peak + round(_QRS_REACH * RATE) + 1)
+            centre = view.to_lead(begin + low + vote[near] @ np.arange(len(vote[near])) / vote[near].sum())
+            merit = chance[:, near].max(axis=1) * clarity[:, peak]
+            found.append((max(round(centre), 0), float(vote[peak]), merit))
+        return found
+
+    def _main_deflection(self, lead: Floats, centre: int, habit: float) -> tuple[int, float]:
+        """The tip of the largest deflection near `centre`, and +1 or -1 as the upward one is larger."""
+        reach, spike = round(_QRS_REACH * self._fs), int(_SPIKE_REACH * self._fs)
+        low = max(centre - round(_LEVEL_REACH * self._fs), 0)
+        around = lead[low : centre + round(_LEVEL_REACH * self._fs) + 1]
+        # The running median takes out pacing spikes.
+        smooth = ndimage.median_filter(around, 2 * spike + 1, mode="nearest")
+        first = max(centre - reach - low, 0)
+        qrs = smooth[first : centre + reach + 1 - low] - np.sort(around)[len(around) // 2]
+        up, down = qrs.max(), -qrs.min()
+        sign = 1 if up * _LOYALTY**habit >= down else -1
+        tip = first + int((sign * qrs).argmax())
+        first = max(tip - 2 * spike, 0)
+        tip = first + int((sign * around[first : tip + 2 * spike + 1]).argmax())
+        return low + tip, float(sign)
+
+    def _nearest_present(self, missing: Flags, peak: int) -> int | None:
+        """`peak`, or the closest sample that some lead really has; None deep inside a gap."""
+        if not missing[peak].all():
+            return peak
+        reach = round(_LONG_GAP / 2 * self._fs)
+        low = max(peak - reach, 0)
+        present = low + np.flatnonzero(~missing[low : peak + reach + 1].all(axis=1))
+        return int(present[np.abs(present - peak).argmin()]) if len(present) else None
+
+
+def _vote(chance: Floats, clarity: Floats) -> Floats:
+    """Join the leads: by their clarity, except that one clear and certain lead is enough."""
+    widened = ndimage.maximum_filter1d(chance, 2 * round(_LEAD_SKEW * RATE) + 1)
+    weight = clarity**3 + 1e-9
+    return np.maximum((weight * widened).sum(axis=0) / weight.sum(axis=0), (chance * clarity).max(axis=0))
+
+
+def _peaks(vote: Floats) -> list[int]:
+    """Maxima above the threshold, a refractory period apart; the likelier of two rivals wins."""
+    left, peaks, reach = vote.copy(), [], round(_REFRACTORY * RATE)
+    while left[peak := int(left.argmax())] > _THRESHOLD:
+        peaks.append(peak)
+        left[max(peak - reach, 0) : peak + reach + 1] = 0
+    return sorted(peaks)

@@ -1,0 +1,1 @@
+"""Training of the networks in streamemd/ecg/weights; docs/beats.md gives the commands."""

@@ -1,0 +1,165 @@
+"""Labelled stretches of one lead, and reading them from the public databases."""
+
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from numpy.typing import NDArray
+from scipy import signal
+
+from streamemd.arrays import Flags, Floats, Indices
+from tools.training.split import NOISE_CHANNELS, NOISE_SAMPLES, TRAINED_ON
+
+Labels = NDArray[np.uint8]
+
+# A sample's label is the set of classes that it may belong to, so that partial knowledge can be used.
+NONE, P, QRS, T = 1, 2, 4, 8
+ANY = NONE | P | QRS | T
+UNMARKED = ANY | 16  # not even the beats are known here
+
+_WAVES = {"p": P, "N": QRS, "t": T}
+_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+
+
+@dataclass(frozen=True)
+class Strip:
+    samples: Floats
+    fs: float
+    labels: Labels
+    beats: Indices
+    name: str = ""  # of the lead
+    anchors: Indices | None = None  # places worth showing more often than the rest
+
+
+def read_ludb(data: Path) -> Iterator[Strip]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = data / "ludb"
+        if (folder / "ludb.tar.xz").exists():
+            with tarfile.open(folder / "ludb.tar.xz") as archive:
+                archive.extractall(scratch, filter="data")
+            folder = Path(scratch) / "ludb"
+        for name in TRAINED_ON["ludb"]:
+            record = wfdb.rdrecord(str(folder / name))
+            for lead, samples in zip(record.sig_name, record.p_signal.T, strict=True):
+                marks = wfdb.rdann(str(folder / name), lead)
+                beats = marks.sample[np.array(marks.symbol) == "N"]
+                if len(beats) < 3:
+                    continue
+                labels = np.full(len(samples), UNMARKED, np.uint8)
+                labels[marks.sample[0] : marks.sample[-1]] = NONE
+                for wave, onset, offset in _limits(marks):
+                    labels[onset:offset] = wave
+                yield Strip(samples.copy(), record.fs, labels, beats, lead)
+
+
+def read_qtdb_waves(data: Path) -> Iterator[Strip]:
+    """The experts' beats. They marked both leads at once, so limits get some slack."""
+    for name in TRAINED_ON["qtdb"]:
+        path = str(data / "qtdb" / name)
+        record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "q1c")
+        labels = np.full(record.sig_len, ANY, np.uint8)
+        for wave, onset, offset in _limits(marks):
+            if wave != T:
+                labels[onset - 10 : offset + 8] = ANY & ~(P | QRS) | wave
+        for wave, onset, offset in _limits(marks):
+            labels[onset - 3 : offset + 3] |= wave
+            labels[onset + 3 : offset - 3] = wave
+        beats = marks.sample[np.array(marks.symbol) == "N"]
+        for samples in record.p_signal.T:
+            yield Strip(samples.copy(), record.fs, labels, beats, anchors=beats)
+
+
+def read_holters(data: Path, database: str) -> Iterator[Strip]:
+    """Long records whose beats and rhythms are labelled: each lead, and their sum and difference."""
+    for name in TRAINED_ON[database]:
+        path = data / database / name
+        if not path.with_suffix(".atr").exists():
+            continue
+        record, marks = wfdb.rdrecord(str(path)), wfdb.rdann(str(path), "atr")
+        leads = [_bridged(lead) for lead in record.p_signal.T]
+        symbols = np.array(marks.symbol)
+        is_beat = np.isin(symbols, _BEAT_SYMBOLS)
+        beats = marks.sample[is_beat]
+        labels = _holter_labels(leads[0], record.fs, marks, is_beat)
+        if database == "cudb":
+            anchors = np.arange(marks.sample[symbols == "["][0], marks.sample[symbols == "]"][0], 250)
+        else:
+            anchors = _rare_events(marks.sample, symbols)
+        if len(leads) == 2:
+            leads += [leads[0] + leads[1], leads[0] - leads[1]]
+        for lead, samples in zip(("first", "second", "sum", "difference"), leads, strict=False):
+            yield Strip(samples, record.fs, labels, beats, lead, anchors)
+
+
+def read_noise(data: Path) -> dict[str, list[Floats]]:
+    """Recorded noise by kind, scaled to unit deviation above 1 Hz (wander: as a whole)."""
+    high_pass = signal.butter(2, 1, "high", fs=360, output="sos")
+    noise = {}
+    for kind, channels in NOISE_CHANNELS.items():
+        record = wfdb.rdrecord(str(data / "nstdb" / kind), sampto=NOISE_SAMPLES, channels=list(channels))
+        noise[kind] = [
+            (x - x.mean()) / (x if kind == "bw" else signal.sosfiltfilt(high_pass, x)).std()
+            for x in record.p_signal.T
+        ]
+    return noise
+
+
+def _limits(marks: wfdb.Annotation) -> Iterator[tuple[int, int, int]]:
+    """Class, onset and offset of each wave. Where a limit is not marked, the peak stands in."""
+    symbols, at = ["", *marks.symbol, ""], [0, *marks.sample, 0]
+    for i, symbol in enumerate(symbols):
+        if symbol in _WAVES:
+            yield _WAVES[symbol], at[i - (symbols[i - 1] == "(")], at[i + (symbols[i + 1] == ")")]
+
+
+def _bridged(lead: Floats) -> Floats:
+    present = np.flatnonzero(np.isfinite(lead))
+    return np.interp(np.arange(len(lead)), present, lead[present])
+
+
+def _rare_events(at: Indices, symbols: NDArray[np.str_]) -> Indices:
+    """Up to 100 places for each kind of annotation, so that the rare kinds count."""
+    kinds = [at[symbols == symbol] for symbol in np.unique(symbols)]
+    return np.concatenate([places[:: len(places) // 100 + 1] for places in kinds])
+
+
+def _holter_labels(lead: Floats, fs: float, marks: wfdb.Annotation, is_beat: Flags) -> Labels:
+    """What beat and rhythm labels imply about the waves."""
+    symbols = np.array(marks.symbol)
+    beats, kinds = marks.sample[is_beat], symbols[is_beat]
+
+    def around(places: Indices, begin: float, end: float) -> Indices:
+        return np.clip(places[:, None] + np.arange(round(begin * fs), round(end * fs)), 0, len(lead) - 1)
+
+    labels = np.full(len(lead), ANY & ~QRS, np.uint8)
+    labels[around(beats, -0.12, 0.14)] = ANY
+    sinus = np.ones(len(lead), bool)
+    changes = np.flatnonzero(symbols == "+")
+    for i, end in zip(changes, [*marks.sample[changes[1:]], len(lead)], strict=False):
+        rhythm = marks.aux_note[i].strip("\0")
+        sinus[marks.sample[i] : end] = rhythm in ("(N", "(B", "(T")
+        if rhythm in ("(AFIB", "(AFL"):
+            labels[marks.sample[i] : end] &= ANY & ~P
+
+    intervals = np.diff(beats, prepend=0)
+    early = intervals < 0.75 * np.roll(intervals, 1)
+    labels[around(beats[(kinds == "V") & early], -0.2, 0)] &= ANY & ~P
+    conducted = beats[np.isin(kinds, list("NLR")) & sinus[beats] & ~early]
+    if len(conducted) > 100:
+        typical = np.median(np.diff(lead[around(conducted, -0.28, -0.06)]), axis=0).cumsum()
+        peaks, shape = signal.find_peaks(typical, prominence=0.04)
+        if len(peaks):
+            lag = peaks[shape["prominences"].argmax()] / fs - 0.28
+            labels[around(conducted, lag - 0.014, lag + 0.014)] = P
+    labels[around(beats, -0.012, 0.012)] = QRS
+    labels[around(beats[kinds == "V"], -0.03, 0.04)] = QRS
+
+    for begin, end in zip(marks.sample[symbols == "["], marks.sample[symbols == "]"], strict=True):
+        labels[begin:end] = ANY & ~P
+        # Fibrillation starts as a tachycardia, in which beats are neither right nor wrong.
+        labels[begin : min(end, begin + round(3 * fs))] = UNMARKED
+    return labels
