@@ -57,7 +57,7 @@ def delineate(lead: Floats, fs: float, r: Indices) -> Rows:
     start = max(0, min(int(min(r) - _BEFORE * step), stop - int(CONTEXT * step)))
     view = view_of(lead[start:stop], fs, RATE)
     first = max(0, int(view.from_lead(min(r) - start)) - _QRS_REACH - _P_REACH)
-    logits = trained("waves")(view.values, first)[:, first:].astype(np.float64)
+    logits = trained("waves")(view.values, first).astype(np.float64)
     chances = np.exp(logits - logits.max(axis=0))
     _, p_chance, qrs_chance, t_chance = chances / chances.sum(axis=0) * view.values.any()
 

@@ -96,7 +96,7 @@ class BeatDetector:
         views = [view_of(lead, self._fs, RATE) for lead in samples.T]
         view = views[0]
         begin = min(max(0, int(view.from_lead(first) - _LOOK_BACK * RATE)), len(view.values) - 1)
-        logits = np.array([trained("beats")(each.values, begin)[:, begin:] for each in views], np.float64)
+        logits = np.array([trained("beats")(each.values, begin) for each in views], np.float64)
         chance, clarity = special.expit(logits).transpose(1, 0, 2)
         chance[[not each.values.any() for each in views]] = 0
         if missing.any():

@@ -10,12 +10,14 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from numba import njit
 
 from streamemd.arrays import Floats, Indices, Singles
+from streamemd.compiling import kernel
+from streamemd.decomposition.lanes import WIDTH, load, muladd, store
 
 STRIDE = 4  # samples in a frame
 STEM_TAPS = 16  # samples that the first layer sees at once
+_FRAMES_AT_ONCE = 8
 _BASELINE_SECONDS = 0.5  # either side
 _BLOCK_SECONDS = 2.0  # holds a beat even at 30 a minute
 _LARGEST = 12.0  # times the typical peak
@@ -53,31 +55,53 @@ def view_of(lead: Floats, fs: float, rate: float) -> View:
     return View(np.arcsinh((values * (4 / typical)).astype(np.float32)), origin, step)
 
 
-@dataclass(frozen=True)
 class Network:
-    """Trained weights. The last column of `stem` and of `head` is the bias."""
+    """A stem, residual layers and a head, from the arrays that training saves.
 
-    stem: Singles  # (width, STEM_TAPS + 1)
-    kernels: Singles  # (layers, width, width, 3)
-    biases: Singles  # (layers, width)
-    dilations: Indices  # (layers,), in frames
-    head: Singles  # (outputs * STRIDE, width + 1)
+    Parameters
+    ----------
+    stem, head : (width, STEM_TAPS + 1) and (outputs * STRIDE, width + 1) arrays
+        Weights, with the bias in the last column.
+    kernels, biases, dilations : (layers, width, width, 3), (layers, width) and (layers,) arrays
+        Of the residual layers. Dilations are in frames.
+    """
+
+    def __init__(self, stem: Singles, kernels: Singles, biases: Singles, dilations: Indices, head: Singles):
+        self._width, self._outputs = len(stem), len(head) // STRIDE
+        self._dilations: list[int] = dilations.tolist()
+        self._stem, self._head = _in_lanes(stem), _in_lanes(head)
+        self._layers = [
+            _in_lanes(np.column_stack([*kernel.transpose(2, 0, 1), bias]))
+            for kernel, bias in zip(kernels, biases, strict=True)
+        ]
 
     def __call__(self, values: Singles, first: int = 0) -> Singles:
-        """Logits, (outputs, samples). Those before sample `first` are not worked out, and mean nothing."""
-        frames, margin = len(values) // STRIDE, int(self.dilations.max())
-        padded = np.zeros(len(values) + STEM_TAPS, np.float32)
-        padded[(STEM_TAPS - STRIDE) // 2 :][: len(values)] = values
-        taps = padded[np.arange(STEM_TAPS)[:, None] + STRIDE * np.arange(frames)]
-        state = np.empty((len(self.stem), frames), np.float32)
-        _mix(self.stem, taps, state)
+        """The logits, (outputs, samples), from sample `first` on. Only what reaches those is worked out."""
+        frames, wanted = len(values) // STRIDE, first // STRIDE
+        room, margin = frames + _FRAMES_AT_ONCE, max(self._dilations)
+        padded = np.zeros((room + STEM_TAPS // STRIDE, STRIDE), np.float32)
+        padded.ravel()[(STEM_TAPS - STRIDE) // 2 :][: len(values)] = values
+        state = np.zeros((room, self._width), np.float32)
+        reach = sum(self._dilations)
+        _convolve(self._stem, padded, 1, state, max(wanted - reach, 0), frames)
 
-        active = np.zeros((len(state), frames + 2 * margin), np.float32)
-        _residual_layers(self.kernels, self.biases, self.dilations, state, active, first // STRIDE)
+        active = np.zeros((room + 2 * margin, self._width), np.float32)
+        inner, rectified = state[:frames], active[margin : margin + frames]
+        for weights, dilation in zip(self._layers, self._dilations, strict=True):
+            reach -= dilation
+            np.maximum(inner, 0, out=rectified)
+            _convolve(weights, active[margin - dilation :], dilation, state, max(wanted - reach, 0), frames)
 
-        logits = np.empty((len(self.head), frames), np.float32)
-        _mix(self.head, np.maximum(state, 0), logits)
-        return logits.reshape(-1, STRIDE, frames).transpose(0, 2, 1).reshape(-1, len(values))
+        logits = np.zeros((room, len(self._head) * WIDTH), np.float32)
+        _convolve(self._head, np.maximum(state, 0), 1, logits, wanted, frames)
+        by_frame = logits[wanted:frames, : self._outputs * STRIDE].reshape(-1, self._outputs, STRIDE)
+        return by_frame.transpose(1, 0, 2).reshape(self._outputs, -1)[:, first % STRIDE :]
+
+
+def _in_lanes(weights: Singles) -> Singles:
+    """(outputs, inputs) as (groups, inputs, WIDTH): an output to a lane, spare lanes zero."""
+    whole = np.pad(weights, ((0, -len(weights) % WIDTH), (0, 0)))
+    return np.ascontiguousarray(whole.reshape(-1, WIDTH, weights.shape[1]).transpose(0, 2, 1))
 
 
 @cache
@@ -87,7 +111,7 @@ def trained(name: str) -> Network:
         return Network(**arrays)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _resample(lead: Floats, origin: float, step: float, count: int) -> Floats:
     """Catmull-Rom interpolation, widened into a low-pass filter when the rate goes down."""
     values = np.empty(count)
@@ -105,7 +129,7 @@ def _resample(lead: Floats, origin: float, step: float, count: int) -> Floats:
     return values
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _remove_baseline(values: Floats, reach: int) -> None:
     count = len(values)
     sums = np.empty(count + 1)
@@ -117,51 +141,31 @@ def _remove_baseline(values: Floats, reach: int) -> None:
         values[i] -= (sums[high] - sums[low]) / (high - low)
 
 
-@njit(cache=True, nogil=True)
-def _mix(weights: Singles, rows: Singles, out: Singles) -> None:
-    """A matrix product plus bias. Unlike BLAS it starts no threads and always sums in one order."""
-    for o in range(len(out)):
-        for t in range(out.shape[1]):
-            out[o, t] = weights[o, len(rows)]
-        for i in range(len(rows)):
-            weight = weights[o, i]
-            for t in range(out.shape[1]):
-                out[o, t] += weight * rows[i, t]
+@kernel
+def _convolve(weights: Singles, source: Singles, dilation: int, out: Singles, begin: int, end: int) -> None:
+    """Add to out[t] the bias and the weighted source[t], source[t + dilation], ... for t in begin..end.
 
-
-@njit(cache=True, nogil=True)
-def _residual_layers(
-    kernels: Singles, biases: Singles, dilations: Indices, state: Singles, active: Singles, first: int
-) -> None:
-    """state += convolution(relu(state)) for each layer, over the frames that can reach `first` or later."""
-    width, frames = state.shape
-    margin = (active.shape[1] - frames) // 2
-    reach = 0
-    for dilation in dilations:
-        reach += dilation
-    for layer in range(len(dilations)):
-        dilation = dilations[layer]
-        reach -= dilation
-        # Whole vectors only: a scalar remainder would cost as much as all the rest.
-        count = min(frames, (frames - first + reach + 31) // 32 * 32)
-        # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-        begin, centre = np.uint64(frames - count), np.uint64(margin + frames - count)
-        before, after = centre - np.uint64(dilation), centre + np.uint64(dilation)
-        for i in range(width):
-            bias = biases[layer, i]
-            for t in range(np.uint64(frames)):
-                active[i, np.uint64(margin) + t] = max(state[i, t], np.float32(0))
-                state[i, t] += bias
-        w = kernels[layer]
-        for o in range(0, width, 2):
-            for i in range(0, width, 2):
-                a0, a1, a2 = w[o, i, 0], w[o, i, 1], w[o, i, 2]
-                a3, a4, a5 = w[o, i + 1, 0], w[o, i + 1, 1], w[o, i + 1, 2]
-                b0, b1, b2 = w[o + 1, i, 0], w[o + 1, i, 1], w[o + 1, i, 2]
-                b3, b4, b5 = w[o + 1, i + 1, 0], w[o + 1, i + 1, 1], w[o + 1, i + 1, 2]
-                for t in range(np.uint64(count)):
-                    x0, x1, x2 = active[i, before + t], active[i, centre + t], active[i, after + t]
-                    x3, x4 = active[i + 1, before + t], active[i + 1, centre + t]
-                    x5 = active[i + 1, after + t]
-                    state[o, begin + t] += (a0 * x0 + a1 * x1 + a2 * x2) + (a3 * x3 + a4 * x4 + a5 * x5)
-                    state[o + 1, begin + t] += (b0 * x0 + b1 * x1 + b2 * x2) + (b3 * x3 + b4 * x4 + b5 * x5)
+    Unlike BLAS it starts no threads and always sums in one order. It works on `_FRAMES_AT_ONCE` frames,
+    whose sums stay in registers, so both arrays need that many spare rows.
+    """
+    groups, size = weights.shape[0], weights.shape[1]
+    inputs = source.shape[1]
+    for t in range(begin, end, _FRAMES_AT_ONCE):
+        for group in range(groups):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = load(weights, (group + 1) * size - 1)
+            for tap in range((size - 1) // inputs):
+                at = t + tap * dilation
+                for i in range(inputs):
+                    weight = load(weights, group * size + tap * inputs + i)
+                    s0 = muladd(weight, source[at, i], s0)
+                    s1 = muladd(weight, source[at + 1, i], s1)
+                    s2 = muladd(weight, source[at + 2, i], s2)
+                    s3 = muladd(weight, source[at + 3, i], s3)
+                    s4 = muladd(weight, source[at + 4, i], s4)
+                    s5 = muladd(weight, source[at + 5, i], s5)
+                    s6 = muladd(weight, source[at + 6, i], s6)
+                    s7 = muladd(weight, source[at + 7, i], s7)
+            row = t * groups + group
+            for sums in (s0, s1, s2, s3, s4, s5, s6, s7):
+                store(out, row, load(out, row) + sums)
+                row += groups
