@@ -1,0 +1,31 @@
+"""Lifting known spikes out of a signal with MA-UPEMD, with a mask sized to the signal."""
+
+import numpy as np
+
+from ..arrays import Floats
+from .masking import masked_mode
+
+_PHASES = 4
+_SIFTINGS = 3
+_MARGIN_CYCLES = 2.5  # of the mask, on each side: enough clear knots to steer the envelopes
+_FASTEST = 0.25  # cycles a sample
+
+
+def lift(x: Floats, first: int, last: int, frequency: float) -> Floats:
+    """The spike that lies on samples `first` to `last`, both included, without what it stands on.
+
+    The mask, at `frequency` cycles a sample, is made steeper than anything around the spike, so that it
+    alone sets the knots there (Yang 2020, 4.2).
+    """
+    frequency = min(frequency, _FASTEST)
+    margin = int(_MARGIN_CYCLES / frequency)
+    low = max(first - margin, 0)
+    around = x[low : last + margin + 1] - x[first]
+    spiky = np.zeros(len(around), np.bool_)
+    spiky[first - low : last + 1 - low] = True
+    steps = np.abs(around[1:] - around[:-1])
+    if not steps.any():
+        return np.zeros(last + 1 - first)
+    steepest = max(steps.max(initial=0, where=~(spiky[1:] & spiky[:-1])), 0.02 * steps.max())
+    amplitude = 2 * steepest / (2 * np.pi * frequency)
+    return masked_mode(around, spiky, frequency, amplitude, _PHASES, _SIFTINGS)[spiky]

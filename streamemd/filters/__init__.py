@@ -1,0 +1,1 @@
+"""Linear estimates of hum and drift, which every kind of signal has."""

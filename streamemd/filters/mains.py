@@ -1,0 +1,100 @@
+"""Mains hum: found in the spectrum, then followed in amplitude and phase as a sum of sinusoids.
+
+Nothing is subtracted unless a line stands out at 50 or 60 Hz or a harmonic. The fit ignores spikes, so
+unlike a notch filter it does not ring after a QRS or an electrode pop.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compiling import inner, kernel
+
+CONTEXT_SECONDS = 4.0
+_TOLERANCE_HZ = 0.6
+_NEIGHBOURHOOD_HZ = 8.0
+_PROMINENCE = 8.0  # a line's power over the upper quartile around it; noise alone rarely passes 6
+_HARMONICS = 8
+_SMOOTHING_SECONDS = 0.8
+_OUTLIER = 2.5  # times the mean absolute misfit
+
+
+@lru_cache(maxsize=32)
+def _taper(length: int) -> Floats:
+    return np.hanning(length + 2)[1:-1]
+
+
+def _find_line(power: Floats, step: float, centre: float, tolerance: float) -> tuple[float, float]:
+    """Frequency and power of a line near `centre`; zero power if none stands out."""
+    low, high = int((centre - tolerance) / step), int((centre + tolerance) / step) + 2
+    if high >= len(power) - 1:
+        return centre, 0.0
+    peak = low + int(power[low:high].argmax())
+    reach = int(_NEIGHBOURHOOD_HZ / step)
+    around = np.sort(power[peak - reach : peak + reach])
+    before, top, after = power[peak - 1 : peak + 2]
+    if not top > _PROMINENCE * around[3 * len(around) // 4] or top < max(before, after) or not before * after:
+        return centre, 0.0
+    fall_before, fall_after = np.log(top / before), np.log(top / after)
+    return step * (peak + 0.5 * (fall_before - fall_after) / (fall_before + fall_after)), top
+
+
+@inner
+def _smooth(series: Floats, half: int, sums: Floats) -> None:
+    """Replace each value by the sum of those within `half` samples."""
+    n = len(series)
+    for t in range(n):
+        sums[t + 1] = sums[t] + series[t]
+    for t in range(n):
+        series[t] = sums[min(t + half + 1, n)] - sums[max(t - half, 0)]
+
+
+@kernel
+def _follow(bends: Floats, angle: float, half: int, outlier: float) -> Floats:
+    """The sinusoid of slowly changing amplitude and phase that fits `bends`, at `angle` radians a sample."""
+    n = len(bends)
+    cosine, sine, fit, sums = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n + 1)
+    cosine[0], step_cosine, step_sine = 1.0, np.cos(angle), np.sin(angle)
+    for t in range(1, n):
+        cosine[t] = cosine[t - 1] * step_cosine - sine[t - 1] * step_sine
+        sine[t] = sine[t - 1] * step_cosine + cosine[t - 1] * step_sine
+    parts = np.zeros((3, n))
+    limit = np.inf
+    for _ in range(2):
+        for t in range(n):
+            tamed = fit[t] + min(max(bends[t] - fit[t], -limit), limit)
+            parts[0, t], parts[1, t], parts[2, t] = tamed * cosine[t], tamed * sine[t], 0.5
+        for row in range(6):
+            _smooth(parts[row // 2], half, sums)
+        limit = 0.0
+        for t in range(n):
+            fit[t] = (parts[0, t] * cosine[t] + parts[1, t] * sine[t]) / parts[2, t]
+            limit += outlier * abs(bends[t] - fit[t]) / n
+    return fit
+
+
+def fit_mains(x: Floats, fs: float, nominal: tuple[float, ...]) -> Floats:
+    """The hum in one channel, at whichever of the `nominal` frequencies has more of it."""
+    hum = np.zeros(len(x))
+    if not nominal or len(x) < 0.5 * fs or fs < 2 * min(nominal):
+        return hum
+    bends = x[2:] - 2 * x[1:-1] + x[:-2]  # free of offset and drift, and a sinusoid keeps its phase in it
+    recent = bends[-int(CONTEXT_SECONDS * fs) :]
+    size = 1 << len(recent).bit_length()
+    spectrum = np.fft.rfft(recent * _taper(len(recent)), size)
+    power = spectrum.real**2 + spectrum.imag**2
+    families = [
+        [_find_line(power, fs / size, k * base, _TOLERANCE_HZ * k**0.5) for k in range(1, _HARMONICS + 1)]
+        for base in nominal
+    ]
+    for frequency, strength in max(families, key=lambda lines: sum(line[1] for line in lines)):
+        if strength:
+            angle = 2 * np.pi * frequency / fs
+            line = _follow(bends, angle, int(_SMOOTHING_SECONDS * fs), _OUTLIER)
+            bends -= line
+            hum[1:-1] += line / (2 * np.cos(angle) - 2)
+            # The differences lack both end samples; a sinusoid's recurrence supplies them.
+            for end, near, far in ((0, 0, 1), (-1, -1, -2)):
+                hum[end] += (2 * np.cos(angle) * line[near] - line[far]) / (2 * np.cos(angle) - 2)
+    return hum

@@ -1,0 +1,19 @@
+"""A product's recent past."""
+
+import numpy as np
+
+from ..arrays import Floats
+from .windows import Window
+
+
+class History:
+    """Lets a stage that computes only the newest part of a window see the product over all of it."""
+
+    def __init__(self) -> None:
+        self._final = np.zeros(0)
+
+    def extend(self, window: Window, newest: Floats) -> Floats:
+        """The product over the whole window, given it from `window.begin` to the end."""
+        whole = np.concatenate([self._final[len(self._final) - window.begin :], newest])
+        self._final = whole[: window.settled]
+        return whole
