@@ -12,7 +12,7 @@ from streamemd.quality.lee import NoiseMeter
 from streamemd.quality.mains import hum_left
 
 _BAND = (0.8, 40.0)  # Hz; the cleaner deals well with what lies outside
-_TOO_NOISY = 0.28  # the noise ratio that scores one half
+_TOO_NOISY = 0.2  # the noise ratio that scores one half
 _SHORTEST = 0.25  # seconds of signal that could show a beat
 _LONGEST_PAUSE = 3.0  # seconds before the span
 _LIKELY = 0.5
@@ -73,7 +73,8 @@ class EcgQuality:
         return Assessment(score, not reason, reason, percent, reading.distance)
 
     def _score(self, x: Floats, hum: float, beats: Indices, span: slice, percent: float) -> tuple[float, str]:
-        ecg = Bands(x, self._fs).between(*_BAND, RATE)
+        # Near half a slow rate there is mostly aliased QRS, which differs from beat to beat.
+        ecg = Bands(x, self._fs).between(_BAND[0], min(_BAND[1], 0.4 * self._fs), RATE)
         size = float(ecg.std())
         if not size:
             return 0.0, "flat"

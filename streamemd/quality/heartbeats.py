@@ -1,45 +1,63 @@
 """What an ECG's beats tell of it. Every signal here is band-limited and sampled at RATE."""
 
+import math
+
 import numpy as np
 
 from streamemd.arrays import Floats, Indices
 from streamemd.quality.quantile import quantile
 
 RATE = 125.0
-_BEAT = np.arange(round(-0.25 * RATE), round(0.45 * RATE))  # from the P wave to the T wave's end
+_BEAT = np.arange(round(-0.12 * RATE), round(0.3 * RATE))  # short, to keep its neighbours out
 _RECENT = round(3.5 * RATE)
 _QUIETEST = 0.25  # the share of the time that even a fast heart is nearly still
+_TO_DEVIATION = 2.7  # from those quantiles to the standard deviation of white noise in the band
+_BURST_WEIGHT = 0.55  # one span is thin evidence
 _RHYTHM = 4.0  # seconds
 _RESTLESS = 0.125
 _FIBRILLATION = (2.5, 8.0)  # Hz
 
 
 def noise_ratio(ecg: Floats, beats: Indices, span: slice) -> float:
-    """Return the noise's size over a typical beat's. What does not repeat from beat to beat is noise.
+    """Return the noise's standard deviation over the signal's, roughly.
 
-    Each beat is compared with the one most like it, so bigeminy is not noise, and medians keep a
-    lone ectopic beat from counting.
+    Noise makes beats differ, and leaves no moment still. An arrhythmia does only the first and a racing
+    heart only the second, so the measure is the geometric mean of the two.
     """
-    # Noise leaves no part of a span quiet. This alone has to serve until two beats are in.
-    unrest = quantile(np.abs(np.diff(ecg[span])), _QUIETEST)
+    slope, size = np.abs(np.diff(ecg)), float(ecg.std())
+    unrest = quantile(slope[-_RECENT:], _QUIETEST)
     whole = beats[(beats + _BEAT[0] >= 0) & (beats + _BEAT[-1] < len(ecg))]
     if len(whole) < 2:
-        return 2 * unrest / ecg.std()
+        return _TO_DEVIATION * unrest / size
 
     places = whole[:, None] + _BEAT
     shapes = ecg[places]
-    recent = np.flatnonzero(whole >= min(len(ecg) - _RECENT, whole[-1]))
-    differences = np.abs(shapes[recent, None] - shapes)
-    unlikeness = differences.sum(axis=2)
-    unlikeness[np.arange(len(recent)), recent] = np.inf
-    mismatch = differences[np.arange(len(recent)), unlikeness.argmin(axis=1)]
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    first_recent = min(int(np.searchsorted(whole, len(ecg) - _RECENT)), len(whole) - 1)
+    mismatch = _mismatch(shapes, first_recent)
+    # An artefact must not pass for a stronger signal.
+    size = min(size, 2 * math.sqrt(quantile((shapes**2).mean(axis=1), 0.5)))
+    lasting = math.sqrt(unrest * quantile(mismatch, _QUIETEST))
 
-    # A burst too short to move the median must show both ways: an ectopic beat only differs, and a
-    # racing heart is only restless.
-    in_span = mismatch[(places[recent] >= span.start) & (places[recent] < span.stop)]
-    burst = min(3 * unrest, 2 * quantile(in_span, _QUIETEST)) if len(in_span) else 2 * unrest
-    size = quantile(shapes.std(axis=1), 0.5)
-    return max(quantile(mismatch, 0.5), burst) / size if size else np.inf
+    places = places[first_recent:, 1:-1]
+    in_span = mismatch[(places >= span.start) & (places < span.stop)]
+    unrest = quantile(slope[span.start : span.stop - 1], _QUIETEST)
+    burst = math.sqrt(unrest * quantile(in_span, _QUIETEST)) if len(in_span) else unrest
+    return _TO_DEVIATION * max(lasting, _BURST_WEIGHT * burst) / size if size else math.inf
+
+
+def _mismatch(shapes: Floats, first: int) -> Floats:
+    """How far each beat from ``first`` on lies, sample by sample, from the other beat most like it."""
+    differences = shapes[first:, None] - shapes
+    unlikeness, rows = np.abs(differences).sum(axis=2), np.arange(len(differences))
+    unlikeness[rows, first + rows] = np.inf
+    nearest = unlikeness.argmin(axis=1)
+    difference = differences[rows, nearest]
+    # Beats are placed only to the nearest sample: take out what a small shift in time would explain.
+    both = shapes[first:] + shapes[nearest]
+    slope, difference = both[:, 2:] - both[:, :-2], difference[:, 1:-1]
+    shift = (difference * slope).sum(axis=1) / np.maximum((slope**2).sum(axis=1), np.finfo(float).tiny)
+    return np.abs(difference - shift[:, None] * slope)
 
 
 def is_fibrillating(ecg: Floats) -> bool:

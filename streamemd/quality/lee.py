@@ -14,8 +14,9 @@ from streamemd.quality.bands import Bands
 from streamemd.quality.quantile import quantile
 
 FASTEST = 256.0  # Hz; faster signals are thinned
-_WINDOW = 640  # samples after thinning
+_WINDOW = 512  # samples after thinning
 _SHORTEST = 32
+_MEDIAN_OVER_RMS = 0.79  # of the size of white noise's first mode
 _BASELINE = 0.5  # Hz; slower drift is not counted as signal
 
 
@@ -24,14 +25,17 @@ class Reading(NamedTuple):
     first_mode: float  # its median size over the signal's standard deviation
 
 
-def lee_distance(modes: Floats) -> float:
+def lee_distance(modes: Floats, first_energy: float) -> float:
     """Return the modes' mean distance from the line that white noise's modes lie on.
 
-    That line has slope -1 in the plane of log period and log energy, and is laid through the first mode.
+    That line has slope -1 in the plane of log period and log energy, and is laid through the first mode,
+    taken to have the mean square ``first_energy``.
     """
-    energy = np.einsum("kt,kt->k", modes, modes)
+    energy = np.einsum("kt,kt->k", modes, modes) / modes.shape[1]
+    energy[0] = first_energy
     crossings = np.count_nonzero(np.diff(modes > 0), axis=1)
-    oscillating = crossings > 0
+    # A window that runs out of modes leaves rounding error in the last ones.
+    oscillating = (crossings > 0) & (energy > 1e-12 * energy.sum())
     if not oscillating[0] or not oscillating[1:].any():
         return math.nan
     height = np.log(energy[oscillating] / crossings[oscillating])
@@ -55,7 +59,8 @@ class NoiseMeter:
         level = Bands(thinned, self._rate).between(_BASELINE, math.inf, self._rate)
         modes, _ = self._modes.decompose(level[-_WINDOW:] / level.std(), 0)
         # The median, because sharp waves reach into the first mode but only briefly.
-        return Reading(lee_distance(modes), quantile(np.abs(modes[0]), 0.5))
+        first_mode = quantile(np.abs(modes[0]), 0.5)
+        return Reading(lee_distance(modes, (first_mode / _MEDIAN_OVER_RMS) ** 2), first_mode)
 
     def percent(self, reading: Reading) -> float:
         """Return white noise's standard deviation as a percent of the signal's, up to the curve's end."""

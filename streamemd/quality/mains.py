@@ -4,7 +4,7 @@ import numpy as np
 
 from streamemd.arrays import Floats
 
-_LEFT_BEHIND = 0.08  # of the hum: a fit that removes 22 dB
+_LEFT_BEHIND = 0.05  # of the hum: a fit that removes 26 dB
 
 
 def hum_left(mains: Floats) -> float:
