@@ -78,11 +78,15 @@ def check(folder: Path) -> None:
     hearts = list(real_hearts(folder))
     if not hearts:
         raise SystemExit(f"{folder} has no WFDB record of 80 s or more.")
-    print(f"Mean error in points over {len(hearts)} records, with 10 to 100 % of white noise")
+    distances = {fs: calibrate(fs)[0] for fs in CHECKED_RATES}
+    print(f"Lee's distance on simulated ECG with {PERCENTS} % of white noise")
+    for fs, curve in distances.items():
+        print(f"{fs} Hz: {curve.round(2).tolist()}")
+    print(f"\nMean error in points over {len(hearts)} records, with 10 to 100 % of white noise")
     print("| Rate, Hz | `noise_percent` | From the distance alone |\n|---|---|---|")
     for fs in CHECKED_RATES:
         meter, rng, errors = lee.NoiseMeter(fs), np.random.default_rng(1), []
-        falling = np.minimum.accumulate(calibrate(fs)[0])
+        falling = np.minimum.accumulate(distances[fs])
         for heart, own_rate in hearts:
             x = signal.resample_poly(
                 heart, *Fraction(fs / own_rate).limit_denominator(1000).as_integer_ratio()
