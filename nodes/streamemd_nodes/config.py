@@ -6,7 +6,7 @@ import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -37,9 +37,7 @@ class NodeConfig(BaseModel):
     kind: str = Field("ecg", description='a kind of signal, such as "ecg"')
     delay: float | None = Field(None, gt=0, allow_inf_nan=False, description="a number of seconds above 0")
     ensemble: int | None = Field(None, gt=0, description="a whole number above 0")
-    mains: Literal["auto", "off"] | Annotated[float, Field(gt=0, allow_inf_nan=False)] = Field(
-        "auto", description='"auto", "off" or a frequency in Hz, such as 50'
-    )
+    mains: Literal["auto", "off", 50, 60] = Field("auto", description='50, 60, "auto" or "off"')
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
     wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
     once: bool = Field(False, description="true or false")
@@ -69,8 +67,7 @@ class NodeConfig(BaseModel):
 
     @property
     def pipeline_options(self) -> dict[str, Any]:
-        options = self.model_dump(include=_PIPELINE_OPTIONS)
-        return options | {"mains": None if self.mains == "off" else self.mains}
+        return self.model_dump(include=_PIPELINE_OPTIONS)
 
 
 KEYS = {field.alias or name: field.description for name, field in NodeConfig.model_fields.items()}

@@ -16,6 +16,7 @@ class Console(logging.Handler):
         self._width_shown = 0
         self._first_status: float | None = None
         self._next_status = 0.0
+        self._last_status = ""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"streamemd: {record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
@@ -31,7 +32,8 @@ class Console(logging.Handler):
         now = time.monotonic()
         if self._first_status is None:
             self._first_status, self._next_status = now, now + 1.0
-        if now >= self._next_status:
+        if now >= self._next_status and line != self._last_status:
+            self._last_status = line
             self._write(printable(line) + "\n")
             # A log file gets lines often at first, and one a minute in the long run.
             self._next_status = now + min(max(2.0, (now - self._first_status) / 4), 60.0)

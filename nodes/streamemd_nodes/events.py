@@ -72,6 +72,8 @@ Event = Begin | Samples | Rows | End
 
 
 class Source(Protocol):
+    """It asks for no samples before the first read, so it can be opened while a node compiles."""
+
     def read(self, timeout: float) -> Event | None:
         """The next event, or None. After a StreamemdError the source can still be read."""
 

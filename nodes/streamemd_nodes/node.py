@@ -9,6 +9,7 @@ from threading import Event as Flag
 from typing import Any
 
 from streamemd.errors import StreamemdError
+from streamemd.pipeline import warm_up
 from streamemd_nodes.events import RAW, Begin, End, Event, Rows, Samples, Source
 from streamemd_nodes.processor import Processor
 from streamemd_nodes.status import Meter, Vitals, status_line
@@ -27,11 +28,9 @@ _WARNING_SECONDS = 5.0
 
 
 def compile_kernels(kind: str) -> None:
-    """Done before a source is opened, so that no sample waits for the compiler."""
+    """Done before a source is read, so that no sample waits for the compiler."""
     log.info("Compiling the %s pipeline (slow the first time, then cached)...", kind)
     began = time.monotonic()
-    from streamemd.pipeline import warm_up
-
     warm_up(kind)
     log.info("Compiled in %.1f s.", time.monotonic() - began)
 
@@ -134,7 +133,7 @@ class Node:
         except StreamemdError as error:
             raise StreamemdError(f"{name}: {error}") from None
         log.info("%s: receiving %s", name, layout)
-        stream = _Stream(processor, Vitals(len(layout.channels)))
+        stream = _Stream(processor, Vitals(layout))
         self._publish(stream, processor.begin())
         if not self._streams:
             self._meter = Meter()

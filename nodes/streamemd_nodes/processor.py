@@ -122,7 +122,7 @@ class Processor:
         if self._next_in > self._start:
             yield from self._publish(self._pipeline.flush())
 
-    def _publish(self, result: "streamemd.Result") -> Iterator[Event]:
+    def _publish(self, result: streamemd.Result) -> Iterator[Event]:
         start, length = int(result.start), len(result.clean)
         if length:
             self.counts.published += length

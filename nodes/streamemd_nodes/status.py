@@ -4,34 +4,33 @@ import statistics
 import time
 from collections import deque
 
-from streamemd_nodes.events import Event, Rows
+from streamemd_nodes.events import Event, Layout, Rows
 from streamemd_nodes.processor import Processor
 
 _AVERAGE_SECONDS = 5.0
+_STALE_SECONDS = 3.0
 
 
 class Vitals:
     """Recent heart rate and quality of one stream, from what the node published."""
 
-    def __init__(self, channels: int) -> None:
-        self.heart_rates: deque[float] = deque(maxlen=5 * channels)
-        self.scores: deque[float] = deque(maxlen=3 * channels)
-        self._spans_since_beat = 0
-        self._stale_after = 5 * channels
+    def __init__(self, layout: Layout) -> None:
+        self.heart_rates: deque[float] = deque(maxlen=5 * len(layout.channels))
+        self.scores: deque[float] = deque(maxlen=3 * len(layout.channels))
+        self._fs = layout.fs
+        self._last_beat = 0
 
     def note(self, event: Event) -> None:
         if not isinstance(event, Rows):
             return
-        for row in event.rows:
-            if row.get("heart_rate") is not None:
-                self.heart_rates.append(row["heart_rate"])
-                self._spans_since_beat = 0
-            elif event.topic.product == "quality":
-                self.scores.append(row["score"] or 0.0)
-                self._spans_since_beat += 1
-        # A heart rate must not stay on show once the beats have stopped.
-        if self._spans_since_beat > self._stale_after:
-            self.heart_rates.clear()
+        if event.topic.product == "beats":
+            self.heart_rates.extend(row["heart_rate"] for row in event.rows if row["heart_rate"] is not None)
+            self._last_beat = event.rows[-1]["r"]
+        elif event.topic.product == "quality":
+            self.scores.extend(row["score"] or 0.0 for row in event.rows)
+            # A heart rate must not stay on show once the beats have stopped.
+            if event.rows[-1]["start"] - self._last_beat > _STALE_SECONDS * self._fs:
+                self.heart_rates.clear()
 
 
 class Meter:

@@ -1,5 +1,6 @@
 """Mistakes get a message that names the cause, and no traceback."""
 
+import signal
 import socket
 import sys
 from contextlib import closing
@@ -16,7 +17,12 @@ def refusal(capsys):
         assert main([str(argument) for argument in arguments]) == 1
         return capsys.readouterr().err.partition("streamemd: error: ")[2]
 
-    return run
+    # A command that wrongly carries on would wait for ever.
+    before = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the command did not stop"))
+    signal.alarm(120)
+    yield run
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, before)
 
 
 def lsl_outlet(name, rate=250, channel_format="float32", source=""):

@@ -25,7 +25,7 @@ def test_flags_override_the_file(load):
         ZmqAddress("tcp://127.0.0.1:5557", True),
         ZmqAddress("ipc://hub", False),
     ]
-    assert config.pipeline_options == {"kind": "ecg", "delay": 1, "ensemble": None, "mains": None, "seed": 0}
+    assert config.pipeline_options == {"kind": "ecg", "delay": 1, "ensemble": None, "mains": "off", "seed": 0}
 
 
 def test_only_a_sink_waits_for_ever_by_default(load):

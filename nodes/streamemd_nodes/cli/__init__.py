@@ -1,6 +1,6 @@
 """The `streamemd` command. Each subcommand is a module with `add_arguments` and `main`.
 
-Those modules import what is heavy inside `main`, so that help and mistakes are answered at once.
+Those modules import what is heavy inside `main`, so that help is answered at once.
 """
 
 import argparse
@@ -8,9 +8,10 @@ import logging
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from streamemd.errors import StreamemdError
 from streamemd_nodes.cli import demo, replay, run, streams
 from streamemd_nodes.console import Console
+
+log = logging.getLogger("streamemd_nodes")
 
 _COMMANDS = {"demo": demo, "run": run, "replay": replay, "streams": streams}
 _INTERRUPTED = 130
@@ -19,19 +20,25 @@ _INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     console = Console()
-    log = logging.getLogger("streamemd_nodes")
     log.setLevel(logging.INFO)
     log.addHandler(console)
     try:
-        _COMMANDS[arguments.command].main(arguments, console)
-    except StreamemdError as error:
-        log.error("%s", error)
-        return 1
+        return _run(arguments, console)
     except KeyboardInterrupt:
         log.info("Interrupted.")
         return _INTERRUPTED
     finally:
         log.removeHandler(console)
+
+
+def _run(arguments: argparse.Namespace, console: Console) -> int:
+    from streamemd.errors import StreamemdError
+
+    try:
+        _COMMANDS[arguments.command].main(arguments, console)
+    except StreamemdError as error:
+        log.error("%s", error)
+        return 1
     return 0
 
 

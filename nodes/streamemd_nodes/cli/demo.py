@@ -4,7 +4,6 @@ import argparse
 import math
 from threading import Event as Flag
 
-from streamemd.errors import StreamemdError
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
 
@@ -16,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
+    from streamemd.errors import StreamemdError
     from streamemd_nodes.demo import Sensor, run_demo
     from streamemd_nodes.node import compile_kernels
 

@@ -8,7 +8,6 @@ from contextlib import closing
 from pathlib import Path
 from threading import Event as Flag
 
-from streamemd.errors import StreamemdError
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
 
@@ -27,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
+    from streamemd.errors import StreamemdError
     from streamemd.formats import read
     from streamemd_nodes.events import Layout
     from streamemd_nodes.replay import play

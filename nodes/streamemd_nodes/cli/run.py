@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--kind", help="the kind of signal (default: ecg)")
     add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
     add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
-    add("--mains", type=_number_or_word, metavar="HZ", help="the mains frequency, auto (default) or off")
+    add("--mains", type=_number_or_word, metavar="HZ", help="50, 60, auto (default) or off")
     add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
     add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
     add("--once", action="store_true", default=None, help="exit when the stream ends")
@@ -37,18 +37,15 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     origin, destinations = config.source_address, config.output_addresses
     stop = Flag()
     with ExitStack() as stack:
-        # Outputs come first: a port in use shows at once, and subscribers can join during compilation.
+        # Sockets come first: a port in use shows at once, and peers find each other during compilation.
         outputs = [stack.enter_context(closing(HeldOutput(open_output(to)))) for to in destinations]
-        compile_kernels(config.kind)
         source = stack.enter_context(closing(open_source(origin)))
+        compile_kernels(config.kind)
         node = Node(source, outputs, config.pipeline_options, console.show_status, sink=config.is_sink)
         with stop_on_interrupt(stop):
             log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(map(str, destinations)))
             node.run(stop, wait=config.wait_seconds, once=config.once)
 
 
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
+def _number_or_word(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

@@ -25,10 +25,14 @@ class ZmqSource:
     def __init__(self, address: ZmqAddress) -> None:
         self._address = address
         # Twice the decoder's limit: ZeroMQ cuts off for good, and in silence, a peer that passes this one.
-        options = {zmq.MAXMSGSIZE: 2 * limits.MAX_MESSAGE_BYTES, zmq.SUBSCRIBE: b""}
+        options = {zmq.MAXMSGSIZE: 2 * limits.MAX_MESSAGE_BYTES}
         self._socket = _open(zmq.SUB, address, options)
+        self._subscribed = False
 
     def read(self, timeout: float) -> Event | None:
+        if not self._subscribed:
+            self._socket.subscribe(b"")
+            self._subscribed = True
         if not self._socket.poll(round(1000 * timeout)):
             return None
         return messages.decode(self._socket.recv_multipart())

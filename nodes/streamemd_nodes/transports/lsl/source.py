@@ -19,6 +19,7 @@ _MAX_BACKLOG_BYTES = 256 * 2**20
 _BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
 _VALUES_IN_A_PULL = 2**15
 _CONNECT_SECONDS = 3.0
+_SEARCH_SECONDS = 1.0  # liblsl asks its known peers only after half a second
 
 
 class LslSource:
@@ -33,11 +34,12 @@ class LslSource:
         self._visible: list[str] = []
         self._backlog: queue.SimpleQueue[Event | Exception] = queue.SimpleQueue()
         self._bytes_in = self._bytes_out = 0  # each is written by one thread only
-        self._closed = threading.Event()
+        self._reading, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._follow, name="lsl-source", daemon=True)
         self._thread.start()
 
     def read(self, timeout: float) -> Event | None:
+        self._reading.set()
         try:
             item = self._backlog.get(timeout=timeout)
         except queue.Empty:
@@ -57,21 +59,21 @@ class LslSource:
 
     def close(self) -> None:
         self._closed.set()
+        self._reading.set()
         self._thread.join(2 * _CONNECT_SECONDS)
 
     def _follow(self) -> None:
-        search_seconds = 0.5  # quick at first, then long enough for a slow network
         while not self._closed.is_set():
             try:
-                visible = visible_streams(search_seconds)
+                visible = visible_streams(_SEARCH_SECONDS)
                 self._visible = [info.name() for info in visible]
-                if (info := choose(self._topic.stream, visible)) is not None:
+                self._reading.wait()
+                if not self._closed.is_set() and (info := choose(self._topic.stream, visible)) is not None:
                     self._take(info)
             except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
                 pass  # it went away: look for it again
             except Exception as error:  # raised again by read(), in the node's thread
                 self._backlog.put(error)
-            search_seconds = 1.0
 
     def _take(self, info: "StreamInfo") -> None:
         remote = info.hostname() != socket.gethostname()
