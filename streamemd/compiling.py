@@ -1,7 +1,43 @@
 """How the numba kernels are compiled: cached on disk, and without the GIL."""
 
-from numba import njit
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-# For functions that only other kernels call. With no Python entry point they compile much faster.
-inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_SHARED = ("decomposition", "filters")  # their kernels are called from other files' kernels
+
+
+def _shared_digest() -> str:
+    sources = [path.read_bytes() for folder in _SHARED for path in sorted((_PACKAGE / folder).glob("*.py"))]
+    return hashlib.sha256(b"".join(text for text in sources if b"compiling import" in text)).hexdigest()[:12]
+
+
+_DIGEST = _shared_digest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result.
+
+    numba notices a change only in the function's own file, and after an upgrade would go on running the
+    old code of what it calls. So each version of the shared kernels has a cache folder of its own.
+    """
+    config: Any = numba.config
+    chosen = config.CACHE_DIR
+    config.CACHE_DIR = str(Path(chosen or _PACKAGE / "__pycache__") / _DIGEST)
+    try:
+        options = dict(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]
+    finally:
+        config.CACHE_DIR = chosen
+
+
+def inner(function: Function) -> Function:
+    """For functions that only kernels call. With no Python entry point they compile much faster."""
+    options = dict(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]

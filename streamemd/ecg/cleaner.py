@@ -1,22 +1,35 @@
-"""Cleaning one lead: what earlier beats predict, plus what is more than noise in the rest."""
+"""Cleaning one lead: what earlier beats predict, plus whatever in the rest is more than noise."""
+
+import math
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Rows
+from ..arrays import Flags, Floats, Indices, Rows
+from ..decomposition.spikes import mark_spans
 from ..decomposition.stream_modes import StreamModes
 from ..filters.drift import fit_drift
 from ..streaming.history import History
 from ..streaming.windows import Window
+from .beat_memory import BeatMemory
 from .shrinkage import shrink
-from .templates import BeatMemory
+from .templates import smooth_away_noise
+from .waves import QRS_MASK_HZ, lift_waves
 
 _DRIFT_HZ, _DRIFT_ORDER = 0.5, 3
 _PAST_SECONDS = 1.0  # decomposed before the samples that are due
+# Strong noise and few siftings make the modes' bands steady from window to window, and are cheap.
+_NOISE, _SIFTINGS = 0.7, 2
+_MODE_RATIO, _SLOWEST_MODE_HZ = 2.5, 1.3
+# What the template leaves of a QRS is a spike if it passes both:
+_SPIKE_SHARE = 0.2  # of the QRS's height
+_SPIKE_DEVIATIONS = 5.0  # times the mean magnitude between beats
 
 
 class LeadCleaner:
-    def __init__(self, fs: float, modes: StreamModes) -> None:
-        self._fs, self._modes = fs, modes
+    def __init__(self, fs: float, ensemble: int, seed: int) -> None:
+        self._fs = fs
+        count = 1 + round(math.log(fs / 3 / _SLOWEST_MODE_HZ, _MODE_RATIO))
+        self.modes = StreamModes(ensemble, _NOISE, min(count, 8), _SIFTINGS, seed)
         self._memory = BeatMemory(fs)
         self._predicted, self._explained = History(), History()
 
@@ -24,27 +37,49 @@ class LeadCleaner:
         """The end of the cleaned window, from a little before `window.begin`. `beats` index into `lead`."""
         level = lead - fit_drift(lead, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
         predicted, explained = self._predict(level, window, beats, missing)
+        # With the beats taken out first, they cannot pull the baseline off the PR segment.
         rest = lead - predicted
         rest -= fit_drift(rest, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
+
         first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
-        in_qrs = np.zeros(len(lead), np.bool_)
-        for on, off in zip(beats["qrs_on"].tolist(), beats["qrs_off"].tolist(), strict=True):
-            in_qrs[max(on, 0) : max(off + 1, 0)] = True
-        modes, residue = self._modes.decompose(rest[first:], window.start + first)
-        return predicted[first:] + shrink(
-            modes, residue, self._fs, predicted.var(), explained[first:], in_qrs[first:]
+        rest, spans = (
+            rest[first:],
+            np.array([beats["qrs_on"], beats["qrs_off"]]).T[beats["qrs_off"] > first] - first,
+        )
+        in_qrs = mark_spans(len(rest), spans)
+        spikes = self._lift_spikes(rest, level[first:], spans, in_qrs)
+        modes, residue = self.modes.decompose(rest - spikes, window.start + first)
+        parts = np.concatenate([modes, residue[None]])
+        return (
+            predicted[first:] + spikes + shrink(parts, self._fs, predicted.var(), explained[first:], in_qrs)
         )
 
     def _predict(self, lead: Floats, window: Window, beats: Rows, missing: Flags) -> tuple[Floats, Floats]:
+        """The templates in their places, and how far each sample has one, from 0 to 1."""
         predicted, explained = np.zeros((2, len(lead)))
-        stretches = self._memory.stretches(beats["r"])
-        for r, qrs_on, (first, stop) in zip(
-            beats["r"].tolist(), beats["qrs_on"].tolist(), stretches, strict=True
-        ):
-            if stop + 0.03 * self._fs > window.begin:
-                peers = self._memory.predict(lead, window.start, r, qrs_on, (first, stop), predicted)
-                explained[max(first, 0) : stop] = peers / (peers + 1)
-            if stop <= window.settled and not missing[max(first, 0) : stop].any():
-                self._memory.learn(lead, window.start, r, qrs_on, (first, stop))
+        for beat in self._memory.stretches(beats):
+            owned = slice(max(beat.first, 0), beat.stop)
+            if beat.stop > window.begin:
+                peers = self._memory.predict(lead, window.start, beat, predicted)
+                explained[owned] = peers / (peers + 1)
+            is_final = beat.r < window.settled and beat.stop <= window.stop
+            if is_final and self._memory.is_new(window.start + beat.r) and not missing[owned].any():
+                self._memory.learn(lead, window.start, beat)
         due = slice(window.begin, None)
-        return self._predicted.extend(window, predicted[due]), self._explained.extend(window, explained[due])
+        return (
+            self._predicted.extend(window, smooth_away_noise(predicted[due], self._fs)),
+            self._explained.extend(window, explained[due]),
+        )
+
+    def _lift_spikes(self, rest: Floats, lead: Floats, spans: Indices, in_qrs: Flags) -> Floats:
+        """Lift out each QRS that its template does not explain, or ICEEMDAN would smear it over all modes."""
+        sizes = np.abs(rest)
+        floor = _SPIKE_DEVIATIONS * (sizes @ ~in_qrs) / max(len(rest) - np.count_nonzero(in_qrs), 1)
+        spiky = [
+            sizes[inside].max() > max(floor, _SPIKE_SHARE * (lead[inside].max() - lead[inside].min()))
+            for inside in (slice(max(on, 0), off + 1) for on, off in spans.tolist())
+        ]
+        if not any(spiky):
+            return np.zeros(len(rest))
+        # Lifting from a smoothed copy leaves the noise on the spike behind, for the modes to remove.
+        return lift_waves(smooth_away_noise(rest, self._fs), spans[spiky], QRS_MASK_HZ / self._fs)

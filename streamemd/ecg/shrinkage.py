@@ -1,46 +1,73 @@
-"""How much of each ICEEMDAN mode to keep, instant by instant."""
+"""How much to keep of each ICEEMDAN mode of what the beat templates leave unexplained.
+
+Two Wiener gains are worked out for each mode and instant, and the smaller is used. The first removes
+white noise, everywhere. The second removes muscle and motion noise, whose spectra overlap the ECG's; it
+acts only where a template stands in for the signal, and only once the lead is plainly noisy. Under both,
+whatever rises well above a mode's usual level is kept. Modes are known by their measured frequency.
+"""
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiling import inner, kernel
+from ..arrays import Flags, Floats
+from ..compiling import kernel
 from ..decomposition.envelopes import count_crossings
+from ..filters.running import running_power, typical
 
-P = np.array([2.5, 2.0, 0.03, 12.0, 2.0, 1.5, 6.0, 0.1, 4.0, 0.05, 0, 0], float)
+# A mode's local power counts as signal from these multiples of the noise's on.
+_ABOVE_WHITE, _ABOVE_USUAL = 5.0, 8.0
 
+# Powers, as shares of the templates'. What one beat may differ by and still be signal:
+_FINE_VARIATION, _FINE_VARIATION_IN_QRS = 0.0012, 0.0045
+_SLOW_VARIATION, _ANY_VARIATION = 0.22, 0.016
+_NOISY = 0.05  # unexplained power at which that allowance is halved
 
-@inner
-def _local_power(mode: Floats, half: int, out: Floats) -> None:
-    n = len(mode)
-    sums = np.zeros(n + 1)
-    for t in range(n):
-        sums[t + 1] = sums[t] + mode[t] ** 2
-    for t in range(n):
-        low, high = max(t - half, 0), min(t + half + 1, n)
-        out[t] = (sums[high] - sums[low]) / (high - low)
+_SLOW_HZ = 5.7
+_MUSCLE_HZ = 25.0  # outside the QRS, a burst faster than this is muscle
+_FLUTTER_HZ = (2.2, 12.0)
+_FLUTTER_CAP = 3.0  # noise is broad: power in that band beyond this times all the rest is atrial
+_LEAST_GAIN = 0.08
+_BURST_SECONDS = 0.2  # either side
 
 
 @kernel
-def measure(modes: Floats, fs: float, P: Floats) -> tuple[Floats, Floats]:
-    """Each mode's mean frequency in Hz, and its power around each sample."""
-    frequencies, powers = np.zeros(len(modes)), np.zeros(modes.shape)
-    for k in range(len(modes)):
-        frequencies[k] = fs * max(count_crossings(modes[k]), 1) / (2 * modes.shape[1])
-        _local_power(modes[k], int(fs * min(max(0.5 * P[5] / frequencies[k], 0.012), 0.3)), powers[k])
-    return frequencies, powers
+def shrink(modes: Floats, fs: float, size: float, explained: Floats, in_qrs: Flags) -> Floats:
+    """The sum of the modes, each times its gain.
 
+    `size` is the templates' power, and `explained` how far each sample has a template, from 0 to 1.
+    """
+    count, n = modes.shape
+    hertz, usual, local = np.zeros(count), np.zeros(count), np.zeros((count, n))
+    between, density, outside = np.zeros(n), np.inf, 0.0
+    for k in range(count):
+        hertz[k] = fs * max(count_crossings(modes[k]), 1) / (2 * n)
+        power, clear = running_power(modes[k], int(fs * min(max(0.75 / hertz[k], 0.012), 0.3))), 0
+        for t in range(n):
+            local[k, t] = between[clear] = power[t]
+            clear += not in_qrs[t]
+        usual[k] = typical(between[: max(clear, 1)], 1 + n // 200)
+        # White noise gives each mode a power in proportion to its frequency (Wu and Huang 2004).
+        density = min(density, usual[k] / hertz[k]) if k < 3 else density
+        outside += 0.0 if _FLUTTER_HZ[0] < hertz[k] < _FLUTTER_HZ[1] else usual[k]
+    total = 0.0
+    for k in range(count):
+        if _FLUTTER_HZ[0] < hertz[k] < _FLUTTER_HZ[1]:
+            usual[k] = min(usual[k], _FLUTTER_CAP * outside)
+        total += usual[k]
 
-def shrink(modes, residue, fs, size, explained, in_qrs, P=P):
-    frequencies, powers = measure(modes, fs, P)
-    quiet = powers[:, ::4][:, ~in_qrs[::4]] if (~in_qrs[::4]).any() else powers
-    levels = np.sort(quiet, axis=1)[:, quiet.shape[1] // 2]
-    density = (levels / frequencies)[:3].min()
-    white = np.minimum(density * frequencies, 1.5 * levels)[:, None]
-    tiny = 1e-300
-    gains = np.maximum(1 - P[0] * white / (powers + tiny), 0)
-    allowed = (P[2] * size / (1 + (frequencies / P[3]) ** 2))[:, None] * (1 + P[6] * in_qrs)
-    noise = levels[:, None]
-    floor = allowed**2 / (allowed**2 + noise**2 + tiny)
-    rough = np.maximum(np.maximum(1 - P[8] * noise / (powers + tiny), floor), P[7])
-    gains = np.minimum(gains, 1 - explained * (1 - rough))
-    return (gains * modes).sum(axis=0) + residue * rough[-1] ** P[10]
+    kept = np.zeros(n)
+    calm = size / (1 + (total / (_NOISY * size)) ** 2) if size > 0 else 0.0
+    for k in range(count):
+        white = min(density * hertz[k], 1.5 * usual[k])
+        allowed = calm * (_SLOW_VARIATION / (1 + (hertz[k] / _SLOW_HZ) ** 2) + _ANY_VARIATION)
+        wide = running_power(modes[k], int(_BURST_SECONDS * fs))
+        burst = 0.5 if hertz[k] > _MUSCLE_HZ else 0.0
+        for t in range(n):
+            signal = size * (_FINE_VARIATION_IN_QRS if in_qrs[t] else _FINE_VARIATION)
+            signal += max(0.7 * local[k, t] + 0.3 * wide[t] - _ABOVE_WHITE * white, 0.0)
+            gain = signal / (signal + white) if white > 0 else 1.0
+            noise = usual[k] if in_qrs[t] else max(usual[k], burst * wide[t])
+            if noise > 0:
+                signal = allowed + max(local[k, t] - _ABOVE_USUAL * noise, 0.0)
+                gain = min(gain, 1 - explained[t] * (1 - _LEAST_GAIN) * noise / (signal + noise))
+            kept[t] += gain * modes[k, t]
+    return kept

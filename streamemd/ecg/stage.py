@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Flags, Floats, Indices, Rows
-from ..decomposition.stream_modes import StreamModes
 from ..filters.mains import fit_mains
 from ..parallel import map_threads
 from ..quality.ecg import EcgQuality
@@ -23,8 +22,6 @@ from .synthetic import ecg_noise, synthetic_ecg
 from .waves import P_MASK_HZ, QRS_MASK_HZ, lift_waves
 
 _MARKS = ("qrs_on", "qrs_off", "p_on", "p_peak", "p_off")
-_SLOWEST_MODE_HZ = 2.5
-_SIFTINGS = 4
 _HIDDEN_BEAT_SECONDS = 0.1  # a gap this long could hold a QRS
 
 
@@ -33,9 +30,7 @@ class _Lead:
 
     def __init__(self, settings: Settings) -> None:
         self._fs = settings.fs
-        count = round(math.log2(settings.fs / 3 / _SLOWEST_MODE_HZ)) + 1
-        modes = StreamModes(settings.ensemble, modes=min(count, 8), siftings=_SIFTINGS, seed=settings.seed)
-        self._cleaner = LeadCleaner(settings.fs, modes)
+        self._cleaner = LeadCleaner(settings.fs, settings.ensemble, settings.seed)
         self.quality = EcgQuality(settings.fs)
         self._final = np.empty(0, BEAT)  # those still inside the window
         self._start = 0

@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..compiling import inner, kernel
+from ..compiling import kernel
+from .running import running_mean
 
 CONTEXT_SECONDS = 4.0
 _TOLERANCE_HZ = 0.6
@@ -40,37 +41,27 @@ def _find_line(power: Floats, step: float, centre: float, tolerance: float) -> t
     return step * (peak + 0.5 * (fall_before - fall_after) / (fall_before + fall_after)), top
 
 
-@inner
-def _smooth(series: Floats, half: int, sums: Floats) -> None:
-    """Replace each value by the sum of those within `half` samples."""
-    n = len(series)
-    for t in range(n):
-        sums[t + 1] = sums[t] + series[t]
-    for t in range(n):
-        series[t] = sums[min(t + half + 1, n)] - sums[max(t - half, 0)]
-
-
 @kernel
 def _follow(bends: Floats, angle: float, half: int, outlier: float) -> Floats:
     """The sinusoid of slowly changing amplitude and phase that fits `bends`, at `angle` radians a sample."""
     n = len(bends)
-    cosine, sine, fit, sums = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n + 1)
+    cosine, sine, fit, along, across = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     cosine[0], step_cosine, step_sine = 1.0, np.cos(angle), np.sin(angle)
     for t in range(1, n):
         cosine[t] = cosine[t - 1] * step_cosine - sine[t - 1] * step_sine
         sine[t] = sine[t - 1] * step_cosine + cosine[t - 1] * step_sine
-    parts = np.zeros((3, n))
     limit = np.inf
     for _ in range(2):
         for t in range(n):
             tamed = fit[t] + min(max(bends[t] - fit[t], -limit), limit)
-            parts[0, t], parts[1, t], parts[2, t] = tamed * cosine[t], tamed * sine[t], 0.5
-        for row in range(6):
-            _smooth(parts[row // 2], half, sums)
-        limit = 0.0
+            along[t], across[t] = 2 * tamed * cosine[t], 2 * tamed * sine[t]
+        along = running_mean(running_mean(along, half), half)
+        across = running_mean(running_mean(across, half), half)
+        misfit = 0.0
         for t in range(n):
-            fit[t] = (parts[0, t] * cosine[t] + parts[1, t] * sine[t]) / parts[2, t]
-            limit += outlier * abs(bends[t] - fit[t]) / n
+            fit[t] = along[t] * cosine[t] + across[t] * sine[t]
+            misfit += abs(bends[t] - fit[t])
+        limit = outlier * misfit / n
     return fit
 
 

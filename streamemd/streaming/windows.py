@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 
-_LONGEST_HOP_SHARE = 1 / 3
+_HOP_SHARE = 1 / 2  # of the delay
 _FADE_SHARE = 1 / 15
 
 
@@ -29,7 +29,7 @@ class WindowPlan:
 
     @classmethod
     def for_delay(cls, delay: int, past: int) -> "WindowPlan":
-        hop, fade = max(int(delay * _LONGEST_HOP_SHARE), 1), max(int(delay * _FADE_SHARE), 1)
+        hop, fade = max(int(delay * _HOP_SHARE), 1), max(int(delay * _FADE_SHARE), 1)
         return cls(past + delay, hop, fade, delay - hop - fade)
 
     @property
