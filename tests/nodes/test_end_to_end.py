@@ -70,7 +70,7 @@ def test_an_lsl_devices_stamps_pass_through_to_every_output(start, address, two_
     node = start("run", "--from", source, "--to", lsl, "--to", tcp, "--once")
     clients = subscribe(lsl), subscribe(tcp)  # the outputs exist before any sample does
     outlet.push_chunk(samples, stamps.tolist())
-    while "quality -" in node.wait_for("quality"):  # the samples have not arrived yet
+    while "quality -" in node.wait_for("| quality"):  # the samples have not arrived yet
         pass
     del outlet
     expected = streamemd.process(samples, 250)
