@@ -7,7 +7,7 @@ from streamemd.quality.assessment import Assessment, unmeasurable
 from streamemd.quality.bands import Bands
 from streamemd.quality.clipping import is_clipped
 from streamemd.quality.dropouts import find_flat, find_gaps, has_gap, intact_around
-from streamemd.quality.heartbeats import RATE, is_fibrillating, noise_ratio
+from streamemd.quality.heartbeats import RATE, RHYTHM, is_fibrillating, noise_ratio
 from streamemd.quality.lee import NoiseMeter
 from streamemd.quality.mains import hum_left
 
@@ -15,7 +15,7 @@ _BAND = (0.8, 40.0)  # Hz; the cleaner deals well with what lies outside
 _TOO_NOISY = 0.2  # the noise ratio that scores one half
 _SHORTEST = 0.25  # seconds of signal that could show a beat
 _LONGEST_PAUSE = 3.0  # seconds before the span
-_LIKELY = 0.5
+_LIKELY, _SURE = 0.5, 0.9  # the detector's confidence
 
 
 class EcgQuality:
@@ -58,6 +58,8 @@ class EcgQuality:
             return unmeasurable("flat")
         if intact.stop - intact.start < _SHORTEST * self._fs:
             return unmeasurable("no_beats")
+        sure = (confidence >= _SURE) & (beats >= intact.stop - RHYTHM * self._fs)
+        suspected = bool(sure.sum() < 2)
         beats = beats[(confidence >= _LIKELY) & (beats >= intact.start) & (beats < intact.stop)]
         span = slice(max(span.start - intact.start, 0), min(span.stop, intact.stop) - intact.start)
         raw, mains = raw[intact], mains[intact]
@@ -68,17 +70,20 @@ class EcgQuality:
             score, reason = 0.0, "clipped"
         else:
             score, reason = self._score(
-                raw - mains, hum_left(mains[span]), beats - intact.start, span, percent
+                raw - mains, hum_left(mains[span]), beats - intact.start, span, percent, suspected
             )
         return Assessment(score, not reason, reason, percent, reading.distance)
 
-    def _score(self, x: Floats, hum: float, beats: Indices, span: slice, percent: float) -> tuple[float, str]:
+    def _score(
+        self, x: Floats, hum: float, beats: Indices, span: slice, percent: float, suspected: bool
+    ) -> tuple[float, str]:
         # Near half a slow rate there is mostly aliased QRS, which differs from beat to beat.
-        ecg = Bands(x, self._fs).between(_BAND[0], min(_BAND[1], 0.4 * self._fs), RATE)
+        highest = min(_BAND[1], 0.4 * self._fs)
+        ecg = Bands(x, self._fs).between(_BAND[0], highest, RATE)
         size = float(ecg.std())
         if not size:
             return 0.0, "flat"
-        if is_fibrillating(ecg):
+        if is_fibrillating(ecg, suspected):
             return 0.0, "no_beats"
         step = len(ecg) / len(x)
         stop = max(2, round(span.stop * step))
@@ -90,7 +95,7 @@ class EcgQuality:
             drowned = percent > 100 and ecg[resampled].std() > self._usable_size
             return 0.0, "noise" if drowned else "no_beats"
 
-        noise = noise_ratio(ecg, (beats * step).round().astype(beats.dtype), resampled)
+        noise = noise_ratio(ecg, (beats * step).round().astype(beats.dtype), resampled, highest / _BAND[1])
         score = 1 / (1 + (math.hypot(noise, hum / size) / _TOO_NOISY) ** 2)
         if score < 0.5:
             return score, "mains" if hum / size > noise else "noise"

@@ -10,19 +10,21 @@ from streamemd.quality.quantile import quantile
 RATE = 125.0
 _BEAT = np.arange(round(-0.12 * RATE), round(0.3 * RATE))  # short, to keep its neighbours out
 _RECENT = round(3.5 * RATE)
+_SWING = 4  # samples
 _QUIETEST = 0.25  # the share of the time that even a fast heart is nearly still
 _TO_DEVIATION = 2.7  # from those quantiles to the standard deviation of white noise in the band
 _BURST_WEIGHT = 0.55  # one span is thin evidence
-_RHYTHM = 4.0  # seconds
+RHYTHM = 4.0  # seconds
 _RESTLESS = 0.125
 _FIBRILLATION = (2.5, 8.0)  # Hz
 
 
-def noise_ratio(ecg: Floats, beats: Indices, span: slice) -> float:
+def noise_ratio(ecg: Floats, beats: Indices, span: slice, band_share: float) -> float:
     """Return the noise's standard deviation over the signal's, roughly.
 
     Noise makes beats differ, and leaves no moment still. An arrhythmia does only the first and a racing
-    heart only the second, so the measure is the geometric mean of the two.
+    heart only the second, so the measure is the geometric mean of the two. ``band_share`` is how much of
+    the QRS's band a slow rate has left; the QRS is that much less steep.
     """
     slope, size = np.abs(np.diff(ecg)), float(ecg.std())
     unrest = quantile(slope[-_RECENT:], _QUIETEST)
@@ -35,15 +37,22 @@ def noise_ratio(ecg: Floats, beats: Indices, span: slice) -> float:
     shapes -= shapes.mean(axis=1, keepdims=True)
     first_recent = min(int(np.searchsorted(whole, len(ecg) - _RECENT)), len(whole) - 1)
     mismatch = _mismatch(shapes, first_recent)
-    # An artefact must not pass for a stronger signal.
-    size = min(size, 2 * math.sqrt(quantile((shapes**2).mean(axis=1), 0.5)))
+    # An artefact must not pass for a stronger signal. A QRS climbs by about the ECG's size in a sample.
+    steepest = quantile(slope[places[:, :-1]].max(axis=1), 0.5) / band_share
+    size = min(size, 2 * math.sqrt(quantile((shapes**2).mean(axis=1), 0.5)), steepest)
+    if not size:
+        return math.inf
+    # Electrode motion is too slow to show from one sample to the next. Slow waves that a sharp QRS
+    # towers over, as in atrial fibrillation, do less harm.
+    swing = quantile(np.abs(ecg[_SWING:] - ecg[:-_SWING])[-_RECENT:], _QUIETEST)
+    unrest = max(unrest, swing * min(0.5, size / steepest))
     lasting = math.sqrt(unrest * quantile(mismatch, _QUIETEST))
 
     places = places[first_recent:, 1:-1]
     in_span = mismatch[(places >= span.start) & (places < span.stop)]
     unrest = quantile(slope[span.start : span.stop - 1], _QUIETEST)
     burst = math.sqrt(unrest * quantile(in_span, _QUIETEST)) if len(in_span) else unrest
-    return _TO_DEVIATION * max(lasting, _BURST_WEIGHT * burst) / size if size else math.inf
+    return _TO_DEVIATION * max(lasting, _BURST_WEIGHT * burst) / size
 
 
 def _mismatch(shapes: Floats, first: int) -> Floats:
@@ -60,9 +69,13 @@ def _mismatch(shapes: Floats, first: int) -> Floats:
     return np.abs(difference - shift[:, None] * slope)
 
 
-def is_fibrillating(ecg: Floats) -> bool:
-    """Tell whether the last seconds are one unresting oscillation, as in ventricular fibrillation."""
-    ecg = ecg[-round(_RHYTHM * RATE) :]
+def is_fibrillating(ecg: Floats, suspected: bool) -> bool:
+    """Tell whether the last seconds are one unresting oscillation, as in ventricular fibrillation.
+
+    Fibrillation slows and spreads as it lasts, until its spectrum is that of electrode motion. That
+    form counts only if fibrillation is ``suspected`` on other grounds.
+    """
+    ecg = ecg[-round(RHYTHM * RATE) :]
     if len(ecg) < RATE:
         return False
     # Between organised beats the slope falls nearly to nothing.
@@ -77,6 +90,8 @@ def is_fibrillating(ecg: Floats) -> bool:
         return power[(frequency > low) & (frequency < high)].sum()
 
     slowest, fastest = _FIBRILLATION
+    if suspected and between(0, fastest) > 0.85 * power.sum():
+        return True
     peak = frequency[np.argmax(power * (frequency > slowest))]
     in_band = between(slowest, fastest) > 0.5 * power.sum()
     return bool(in_band and between(0.7 * peak, 1.4 * peak) > 0.55 * between(2, RATE))

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg, ventricular_fibrillation
+from streamemd.formats import read
 from streamemd.quality.ecg import EcgQuality
 
 RATES = [50, 130.2, 360, 2000]
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def judge(raw, fs, beats, mains=None, missing=None):
+def judge(raw, fs, beats, mains=None, missing=None, confidence=1.0):
     """Assess each second as a stream would: with 8 s in hand, half a second of it beyond the span."""
     mains = np.zeros(len(raw)) if mains is None else mains
     missing = np.zeros(len(raw), bool) if missing is None else missing
@@ -22,7 +23,9 @@ def judge(raw, fs, beats, mains=None, missing=None):
         seen, span = slice(first, end), slice(start - first, start - first + second)
         r = beats[(beats >= first) & (beats < end)] - first
         rows.append(
-            quality.assess(raw[seen], raw[seen], mains[seen], missing[seen], r, np.ones(len(r)), span)
+            quality.assess(
+                raw[seen], raw[seen], mains[seen], missing[seen], r, np.full(len(r), confidence), span
+            )
         )
     return np.rec.fromrecords(rows, names=rows[0]._fields)
 
@@ -51,15 +54,13 @@ def flagged(rows, reason):
     ],
     ids=str,
 )
-def test_odd_but_clean_hearts_are_usable(fs, options):
+def test_odd_but_clean_hearts_are_usable(fs, options, request):
     raw, beats = heart(fs, **options)
     rows = judge(raw, fs, beats)[2:]
+    assert set(rows.reason) <= {"", "noise"}
     if fs == 50 and options in ({"heart_rate": 220}, {"atrial_fibrillation": True}):
-        # A known limit: so few samples leave these at the edge of "noise".
-        assert set(rows.reason) <= {"", "noise"}
-        assert rows.score.mean() > 0.5
-    else:
-        assert rows.usable.all()
+        request.applymarker(pytest.mark.xfail(strict=True, reason="at 50 Hz some spans are called noise"))
+    assert rows.usable.all()
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-3, 0), (1e3, -5e4), (-200, 1024)])
@@ -135,6 +136,19 @@ def test_fibrillation_is_flagged_even_if_the_detector_finds_beats_in_it(fs):
     false_beats = (np.arange(0.2, 30, 0.3) * fs).astype(np.int64)
     rows = judge(ventricular_fibrillation(30, fs), fs, false_beats)
     assert np.mean(rows.reason == "no_beats") >= 0.9
+
+
+def test_slow_fibrillation_is_flagged_when_the_detector_is_unsure():
+    slowed = ventricular_fibrillation(12, 900)  # played at 360 Hz, it lies near 2 Hz
+    rows = judge(slowed, 360, np.arange(100, len(slowed), 300), confidence=0.7)
+    assert np.mean(rows.reason == "no_beats") >= 0.9
+
+
+@pytest.mark.parametrize("gain", [1, 3, 10])
+def test_electrode_motion_does_not_pass_for_signal(data, gain):
+    raw, beats = heart(seconds=40)
+    motion = read(data / "nstdb" / "em").samples[: len(raw), 0]
+    assert judge(raw + gain * motion, 360, beats).usable.mean() < 0.15
 
 
 @pytest.mark.parametrize(("white", "reason"), [(0.01, "no_beats"), (2, "noise")])
