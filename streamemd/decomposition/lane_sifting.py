@@ -138,7 +138,7 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
     b_left, b1, b2, b3 = _segment(interval, slope, factor, offset, zero)
     a_at = b_at = crossings = lopsided = zero
     weight, parking = select(active, -0.5, zero), (_STACK_ROWS - 1) * n
-    far_off, was_positive = np.int64(0), load(h, n - 1) > zero
+    far_off, was_positive = np.int64(0), load(h, n - 2) > zero
     for t in range(n - 1, -1, -1):
         bits, y = np.int64(marks[t]), load(h, t)
         if bits:
@@ -158,6 +158,8 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
         if rilling:
             # The rule is tested before subtracting, so the sum waits in the stack's unused tail.
             store(stack, parking + t, a + b)
+            if t == 0 or t == n - 1:
+                continue
             bias, swing, positive = magnitude(a + b), magnitude(a - b), y > zero
             far_off |= bias > swing * RILLING_LIMIT
             lopsided = select(bias > swing * RILLING_TYPICAL, lopsided + 1.0, lopsided)

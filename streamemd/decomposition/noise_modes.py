@@ -51,7 +51,7 @@ class NoiseModes:
                 mode = first_modes(self._residue, self._siftings)
                 self._residue -= mode
                 if not self._modes:
-                    deviation = np.sqrt(np.einsum("tl,tl->l", mode, mode, dtype=np.float64) / len(mode))
+                    deviation = mode.std(axis=0, dtype=np.float64)
                     mode /= np.where(deviation > 0, deviation, 1.0).astype(np.float32)
                 self._modes.append(mode)
             mode = self._modes[index]

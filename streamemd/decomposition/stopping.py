@@ -9,7 +9,7 @@ from .envelopes import count_crossings
 MAX_SIFTINGS = 100
 
 # Rilling's rule: the envelopes' mean over their half-distance is under TYPICAL for all but a SHARE of
-# the samples, and under LIMIT everywhere.
+# the samples, and under LIMIT everywhere. The two end samples, where the envelopes may meet, do not count.
 RILLING_TYPICAL = 0.05
 RILLING_LIMIT = 0.5
 RILLING_SHARE = 0.05
@@ -24,12 +24,12 @@ def is_settled(
     """Whether `h`, with these envelopes, counts as a mode."""
     if rule == RILLING:
         lopsided = 0
-        for t in range(len(h)):
+        for t in range(1, len(h) - 1):
             bias, swing = abs(upper[t] + lower[t]), abs(upper[t] - lower[t])
             if bias > swing * tolerance * (RILLING_LIMIT / RILLING_TYPICAL):
                 return False
             lopsided += bias > swing * tolerance
-        return lopsided <= RILLING_SHARE * len(h) and abs(len(extrema) - count_crossings(h)) <= 1
+        return lopsided <= RILLING_SHARE * len(h) and abs(len(extrema) - count_crossings(h[1:-1])) <= 1
     if rule == HUANG:
         change = 0.0
         for t in range(len(h)):

@@ -2,7 +2,7 @@
 
 Two Wiener gains are worked out for each mode and instant, and the smaller is used. The first removes
 white noise, everywhere. The second removes muscle and motion noise, whose spectra overlap the ECG's; it
-acts only where a template stands in for the signal, and only once the lead is plainly noisy. Under both,
+acts only once the lead is plainly noisy, and on slow modes only where a template stands in. Under both,
 whatever rises well above a mode's usual level is kept. Modes are known by their measured frequency.
 """
 
@@ -68,6 +68,7 @@ def shrink(modes: Floats, fs: float, size: float, explained: Floats, in_qrs: Fla
             noise = usual[k] if in_qrs[t] else max(usual[k], burst * wide[t])
             if noise > 0:
                 signal = allowed + max(local[k, t] - _ABOVE_USUAL * noise, 0.0)
-                gain = min(gain, 1 - explained[t] * (1 - _LEAST_GAIN) * noise / (signal + noise))
+                trust = 1.0 if burst and size > 0 and not in_qrs[t] else explained[t]
+                gain = min(gain, 1 - trust * (1 - _LEAST_GAIN) * noise / (signal + noise))
             kept[t] += gain * modes[k, t]
     return kept

@@ -127,7 +127,7 @@ class EcgStage:
         products: dict[str, Any] = {
             name: np.array(wave).T for name, wave in zip(self.signals, waves, strict=True)
         }
-        products["beats"] = beats[0] if len(beats) == 1 else np.array(beats, BEAT).T.ravel()
+        products["beats"] = beats[0] if len(beats) == 1 else np.stack(beats, axis=1).ravel()
         products["quality"] = np.array(
             [
                 (

@@ -18,6 +18,7 @@ _NEIGHBOURHOOD_HZ = 8.0
 _PROMINENCE = 8.0  # a line's power over the upper quartile around it; noise alone rarely passes 6
 _HARMONICS = 8
 _SMOOTHING_SECONDS = 0.8
+_SPIKE = 3.0  # times the upper quartile of the magnitudes, which hum alone stays under
 _OUTLIER = 2.5  # times the mean absolute misfit
 
 
@@ -71,6 +72,8 @@ def fit_mains(x: Floats, fs: float, nominal: tuple[float, ...]) -> Floats:
     if not nominal or len(x) < 0.5 * fs or fs < 2 * min(nominal):
         return hum
     bends = x[2:] - 2 * x[1:-1] + x[:-2]  # free of offset and drift, and a sinusoid keeps its phase in it
+    largest = _SPIKE * np.partition(np.abs(bends), 3 * len(x) // 4)[3 * len(x) // 4]
+    np.minimum(np.maximum(bends, -largest), largest, out=bends)
     recent = bends[-int(CONTEXT_SECONDS * fs) :]
     size = 1 << len(recent).bit_length()
     spectrum = np.fft.rfft(recent * _taper(len(recent)), size)
