@@ -1,0 +1,1 @@
+"""Benchmarks, evaluations and training. Run each from the root, as `python -m tools.NAME`."""
