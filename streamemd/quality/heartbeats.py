@@ -37,15 +37,15 @@ def noise_ratio(ecg: Floats, beats: Indices, span: slice, band_share: float) -> 
     shapes -= shapes.mean(axis=1, keepdims=True)
     first_recent = min(int(np.searchsorted(whole, len(ecg) - _RECENT)), len(whole) - 1)
     mismatch = _mismatch(shapes, first_recent)
-    # An artefact must not pass for a stronger signal. A QRS climbs by about the ECG's size in a sample.
-    steepest = quantile(slope[places[:, :-1]].max(axis=1), 0.5) / band_share
-    size = min(size, 2 * math.sqrt(quantile((shapes**2).mean(axis=1), 0.5)), steepest)
+    # An artefact must not pass for a stronger signal.
+    size = min(size, 2 * math.sqrt(quantile((shapes**2).mean(axis=1), 0.5)))
     if not size:
         return math.inf
     # Electrode motion is too slow to show from one sample to the next. Slow waves that a sharp QRS
     # towers over, as in atrial fibrillation, do less harm.
+    steepest = quantile(slope[places[:, :-1]].max(axis=1), 0.5) / band_share
     swing = quantile(np.abs(ecg[_SWING:] - ecg[:-_SWING])[-_RECENT:], _QUIETEST)
-    unrest = max(unrest, swing * min(0.5, size / steepest))
+    unrest = max(unrest, swing * size / max(2 * size, steepest))
     lasting = math.sqrt(unrest * quantile(mismatch, _QUIETEST))
 
     places = places[first_recent:, 1:-1]
