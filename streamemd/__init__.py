@@ -3,8 +3,15 @@
 Only the names in `__all__` are public. Research software, not a medical device.
 """
 
+from . import metrics
+from .decomposition.eemd import ceemdan, eemd
+from .decomposition.emd import emd, ma_emd, sk_emd
+from .decomposition.hilbert import envelope_spectrum, hilbert, hilbert_spectrum
 from .decomposition.iceemdan import iceemdan
+from .decomposition.masked_emd import ma_upemd, mama_emd, masking_emd, upemd
 from .decomposition.modes import Decomposition
+from .decomposition.selection import select_modes
+from .decomposition.steps import remove_steps
 from .errors import StreamemdError
 from .formats import Recording, read
 from .pipeline import Pipeline, process
@@ -16,7 +23,22 @@ __all__ = [
     "Recording",
     "Result",
     "StreamemdError",
+    "ceemdan",
+    "eemd",
+    "emd",
+    "envelope_spectrum",
+    "hilbert",
+    "hilbert_spectrum",
     "iceemdan",
+    "ma_emd",
+    "ma_upemd",
+    "mama_emd",
+    "masking_emd",
+    "metrics",
     "process",
     "read",
+    "remove_steps",
+    "select_modes",
+    "sk_emd",
+    "upemd",
 ]

@@ -56,3 +56,13 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     if not any(isinstance(value, str | Real | None) and value == choice for choice in choices):
         raise StreamemdError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def band_of(band: Any) -> tuple[float, float]:
+    try:
+        low, high = band
+        if all(isinstance(edge, Real) for edge in band) and 0 <= low < high < math.inf:
+            return float(low), float(high)
+    except (TypeError, ValueError):
+        pass
+    raise StreamemdError(f"band must be (low, high) in Hz, with 0 <= low < high, not {band!r}")

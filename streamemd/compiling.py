@@ -6,8 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A bare constant as an argument would make numba compile the callee again, for that one value.
+any_int: Any = np.int64
+any_bool: Any = np.bool_
 
 _PACKAGE = Path(__file__).parent
 _SHARED = ("decomposition", "filters")  # their kernels are called from other files' kernels

@@ -1,6 +1,5 @@
 """What a kind of signal must provide: the work on one window."""
 
-from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ from .streaming.windows import Window
 
 class Stage(Protocol):
     signals: tuple[str, ...]
-    tables: ClassVar[Mapping[str, np.dtype[Any]]]
+    tables: ClassVar[dict[str, np.dtype[Any]]]
     rates: ClassVar[tuple[float, float]]  # the least and the most, in Hz
 
     def __init__(self, settings: Settings) -> None: ...

@@ -5,40 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import positive, whole
-from ..parallel import map_threads
-from .envelopes import count_crossings, find_extrema
+from .ensembles import Ensemble, is_mode
 from .local_means import GROUP, add_local_means, standardise
 from .modes import Decomposition, each_channel, peel
 from .noise_modes import noise_groups
-from .sifting import sift
-from .stopping import RILLING, RILLING_TYPICAL
-
-MOST_MEMBERS = 100_000
-_SAMPLES_AT_ONCE = 2_000_000  # over all threads; each takes about 400 bytes while it is sifted
-
-
-def ensemble_options(
-    ensemble: int, noise: float, siftings: int | None, seed: int
-) -> tuple[int, float, int, int]:
-    """The options of a noise-assisted method, checked, with Rilling's rule as 0 siftings."""
-    count = 0 if siftings is None else whole("siftings", siftings, 1, 10_000)
-    return (
-        whole("ensemble", ensemble, 1, MOST_MEMBERS),
-        positive("noise", noise),
-        count,
-        whole("seed", seed, 0),
-    )
-
-
-def affordable_threads(threads: int, length: int) -> int:
-    return max(min(threads, _SAMPLES_AT_ONCE // max(length, 1)), 1)
-
-
-def is_mode(centred: Floats) -> bool:
-    if abs(len(find_extrema(centred)) - count_crossings(centred)) > 1:
-        return False
-    return sift(centred.copy(), np.zeros(len(centred), np.bool_), False, RILLING, RILLING_TYPICAL, 1) == 0
 
 
 def iceemdan(
@@ -78,10 +48,10 @@ def iceemdan(
     >>> np.allclose(d.modes.sum(axis=0) + d.residue, x)
     True
     """
-    members, level, count, seed = ensemble_options(ensemble, noise, siftings, seed)
+    members = Ensemble.checked(ensemble, noise, siftings, seed)
 
     def decompose(channel: Floats, threads: int) -> Decomposition:
-        groups = noise_groups(len(channel), -(-members // GROUP), seed, count)
+        noises = noise_groups(len(channel), members.groups(GROUP), members.seed, members.siftings)
         standard = np.empty(len(channel))
 
         def slower(residue: Floats, k: int) -> Floats:
@@ -90,13 +60,12 @@ def iceemdan(
                 return np.full(len(residue), mean)
 
             def local_means(group: int) -> Floats:
-                sums = np.zeros(len(residue))
-                add_local_means(standard, groups[group].mode(k), level, members - group * GROUP, count, sums)
+                sums, left = np.zeros(len(residue)), members.size - group * GROUP
+                add_local_means(standard, noises[group].mode(k), members.noise, left, members.siftings, sums)
                 return sums
 
-            parts = map_threads(local_means, range(len(groups)), affordable_threads(threads, len(residue)))
-            return mean + deviation / members * np.sum(parts, axis=0)
+            return mean + deviation * members.mean(local_means, GROUP, len(residue), threads)
 
-        return peel(channel, max_modes, slower)
+        return peel(f"ICEEMDAN, {members}", channel, max_modes, slower)
 
     return each_channel(x, threads, decompose)

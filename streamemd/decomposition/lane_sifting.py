@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiling import inner, kernel
+from ..compiling import any_int, inner, kernel
 from .lanes import ALL, WIDTH, broadcast, empty_rows, load, magnitude, muladd, select, store
 from .stopping import MAX_SIFTINGS, RILLING_LIMIT, RILLING_SHARE, RILLING_TYPICAL
 
@@ -25,7 +25,7 @@ _STACK_ROWS = 4  # pushed at each knot: interval, slope and the two elimination 
 def _mark_extrema(h: Any, marks: Any) -> None:
     """Set a lane's bit in `marks` at each of its extrema; a plateau's is at its middle."""
     n = len(h)
-    rising = falling = level = np.int64(0)
+    rising = falling = level = any_int(0)
     here = load(h, 0)
     for t in range(n - 1):
         ahead = load(h, t + 1)
@@ -51,9 +51,9 @@ def _end_knots(h: Any, marks: Any, end: int, step: int) -> Any:
     edge = load(h, end)
     y1 = y2 = y3 = y4 = edge
     t1 = t2 = t3 = t4 = broadcast(h, 1.0)
-    one = two = three = four = np.int64(0)
+    one = two = three = four = any_int(0)
     for distance in range(len(h)):
-        bits = np.int64(marks[end + step * distance])
+        bits = any_int(marks[end + step * distance])
         if bits & ~four:
             y = load(h, end + step * distance)
             first, second, third, fourth = (
@@ -102,7 +102,7 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
     n = len(h)
     zero = broadcast(h, 0.0)
     _mark_extrema(h, marks)
-    due_y, other_y, oscillating = _end_knots(h, marks, np.int64(0), np.int64(1))
+    due_y, other_y, oscillating = _end_knots(h, marks, any_int(0), any_int(1))
     active &= oscillating
     if not active:
         return 0
@@ -111,7 +111,7 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
     due_diagonal = other_diagonal = broadcast(h, _STIFF)
     top = last = 0
     for t in range(1, n - 1):
-        bits = np.int64(marks[t])
+        bits = any_int(marks[t])
         if bits:
             elapsed, last = broadcast(h, t - last), t
             interval, other_age, y = due_age + elapsed, other_age + elapsed, load(h, t)
@@ -129,7 +129,7 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
             other_diagonal = select(bits, diagonal, other_diagonal)
 
     # Going back, cubic a belongs to the envelope whose knot comes next, and b to the other.
-    a0, b0, _ = _end_knots(h, marks, n - 1, np.int64(-1))
+    a0, b0, _ = _end_knots(h, marks, n - 1, any_int(-1))
     interval = other_age + (n - 1 - last)
     slope, factor, offset = _eliminate(interval, a0 - other_y, other_diagonal, other_known)
     a_left, a1, a2, a3 = _segment(interval, slope, factor, offset, zero)
@@ -138,9 +138,9 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
     b_left, b1, b2, b3 = _segment(interval, slope, factor, offset, zero)
     a_at = b_at = crossings = lopsided = zero
     weight, parking = select(active, -0.5, zero), (_STACK_ROWS - 1) * n
-    far_off, was_positive = np.int64(0), load(h, n - 2) > zero
+    far_off, was_positive = any_int(0), load(h, n - 2) > zero
     for t in range(n - 1, -1, -1):
-        bits, y = np.int64(marks[t]), load(h, t)
+        bits, y = any_int(marks[t]), load(h, t)
         if bits:
             top -= _STACK_ROWS
             left, c1, c2, c3 = _segment(
@@ -185,7 +185,7 @@ def sift_lanes(h: Any, siftings: int) -> int:
     marks = np.empty(len(h), np.uint16)
     stack = empty_rows(h, _STACK_ROWS * len(h))
     _mark_extrema(h, marks)
-    active = oscillating = _end_knots(h, marks, np.int64(0), np.int64(1))[2]
+    active = oscillating = _end_knots(h, marks, any_int(0), any_int(1))[2]
     for _ in range(siftings if siftings else MAX_SIFTINGS):
         active = _sift_once(h, marks, stack, active, siftings == 0)
         if not active:

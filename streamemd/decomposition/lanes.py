@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from ..compiling import kernel
+
+intrinsic: Any = extending.intrinsic  # callers leave out its first argument, which mypy cannot know
 
 WIDTH = 16
 ALL = (1 << WIDTH) - 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..compiling import kernel
+from ..compiling import any_bool, any_int, kernel
 from .sifting import sift
 from .stopping import FIXED
 
@@ -22,7 +22,7 @@ def masked_mode(
         for t in range(n):
             masked[t] = amplitude * np.sin(2.0 * np.pi * (frequency * t + phase / phases))
             h[t] = x[t] + masked[t]
-        if sift(h, spiky, np.bool_(False), np.int64(FIXED), 0.0, siftings) >= 0:
+        if sift(h, spiky, any_bool(False), any_int(FIXED), 0.0, siftings) >= 0:
             for t in range(n):
                 mode[t] += (h[t] - masked[t]) / phases
     return mode

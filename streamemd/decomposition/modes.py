@@ -26,10 +26,13 @@ class Decomposition:
         `(modes, samples)`, or `(modes, samples, channels)`, where a channel with fewer modes ends in zeros.
     residue : ndarray
         Shaped like the input.
+    method : str
+        The algorithm and the settings that made it, such as a mask that was chosen automatically.
     """
 
     modes: Floats
     residue: Floats
+    method: str = ""
 
 
 def finite_samples(x: Any) -> Floats:
@@ -55,7 +58,8 @@ def each_channel(
     modes = np.zeros((max(len(part.modes) for part in parts), *samples.shape))
     for channel, part in enumerate(parts):
         modes[: len(part.modes), :, channel] = part.modes
-    return Decomposition(modes, np.column_stack([part.residue for part in parts]))
+    methods = "; ".join(dict.fromkeys(part.method for part in parts))
+    return Decomposition(modes, np.column_stack([part.residue for part in parts]), methods)
 
 
 def mode_limit(max_modes: int | None, length: int) -> int:
@@ -65,18 +69,18 @@ def mode_limit(max_modes: int | None, length: int) -> int:
 
 
 def peel(
-    x: Floats, max_modes: int | None, slower: Callable[[Floats, int], Floats], forced: int = 0
+    method: str, x: Floats, max_modes: int | None, slower: Callable[[Floats, int], Floats], forced: int = 0
 ) -> Decomposition:
     """Take modes off `x` until nothing oscillates. `slower(residue, k)` is the residue without mode k.
 
-    The first `forced` modes are taken whatever the residue is like.
+    The first `forced` modes are taken even from a residue with no extrema, as a mask gives it some.
     """
     modes, residue = [], x
     floor = _ROUNDING * np.ptp(x) + 4 * np.spacing(np.abs(x).max()) if len(x) else 0.0
-    for k in range(max(mode_limit(max_modes, len(x)), min(forced, 1))):
-        if k >= forced and (len(find_extrema(residue)) < 3 or np.ptp(residue) <= floor):
+    for k in range(mode_limit(max_modes, len(x))):
+        if np.ptp(residue) <= floor or (k >= forced and len(find_extrema(residue)) < 3):
             break
         rest = slower(residue, k)
         modes.append(residue - rest)
         residue = rest
-    return Decomposition(np.array(modes).reshape(len(modes), len(x)), residue)
+    return Decomposition(np.array(modes).reshape(len(modes), len(x)), residue, method)

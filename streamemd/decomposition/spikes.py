@@ -1,9 +1,13 @@
 """The median spike detector (Yang 2020, 2.5), and how far each spike reaches."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Flags, Floats, Indices
+from ..checks import positive, whole
+from ..errors import StreamemdError
 from .envelopes import find_extrema
 
 _LEAST_EXCESS = 0.2  # of the median swing; among near-equal peaks, sampling jitter would pass for a spike
@@ -49,6 +53,35 @@ def spike_feet(x: Floats, peaks: Indices) -> Indices:
         side = 1.0 if x[peak] >= around.mean() else -1.0
         feet[row] = _foot(x, peak, -1, side), _foot(x, peak, 1, side)
     return feet
+
+
+def spike_spans(x: Floats, spikes: Any, window: int, threshold: float) -> Indices:
+    """A row `(first, last)` for each spike, from a user's rows or peaks, or by detection if None."""
+    window, threshold = whole("window", window, 2, 1000), positive("threshold", threshold)
+    if spikes is None:
+        return spike_feet(x, detect_spikes(x, window, threshold))
+    try:
+        given = np.asarray(spikes)
+    except ValueError:
+        given = np.asarray(None)
+    if not given.size:
+        return np.zeros((0, 2), np.int64)
+    if given.dtype.kind not in "iu" or given.shape[1:] not in ((), (2,)):
+        raise StreamemdError("positions must be whole sample numbers: a list of peaks, or rows (first, last)")
+    if given.min() < 0 or given.max() >= len(x) or (given.ndim == 2 and (given[:, 0] > given[:, 1]).any()):
+        raise StreamemdError(f"positions must lie from 0 to {len(x) - 1}, with each first before its last")
+    given = given.astype(np.int64)
+    return given if given.ndim == 2 else spike_feet(x, given.ravel())
+
+
+def spike_slopes(x: Floats, spans: Indices) -> Floats:
+    """For each spike, the mean slope of its gentler flank, in units a sample."""
+    slopes = np.zeros(len(spans))
+    for row, (first, last) in enumerate(spans):
+        heights = np.abs(x[first : last + 1] - np.linspace(x[first], x[last], last + 1 - first))
+        peak = int(heights.argmax())
+        slopes[row] = heights[peak] / max(peak, last - first - peak, 1)
+    return slopes
 
 
 def mark_spans(length: int, spans: Indices) -> Flags:

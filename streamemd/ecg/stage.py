@@ -76,8 +76,8 @@ def _shifted(beats: Rows, by: int) -> Rows:
 
 class EcgStage:
     signals: tuple[str, ...] = ("clean", "qrs", "p_wave")
-    tables: ClassVar = {"beats": BEAT, "quality": QUALITY}
-    rates = (50.0, 20_000.0)
+    tables: ClassVar[dict[str, np.dtype[Any]]] = {"beats": BEAT, "quality": QUALITY}
+    rates: ClassVar[tuple[float, float]] = (50.0, 20_000.0)
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -157,7 +157,7 @@ class EcgStage:
         if missing.any():
             gaps += [
                 window.start + first
-                for first, stop in runs(missing.all(axis=1))
+                for first, stop in runs(np.all(missing, axis=1))
                 if stop - first >= _HIDDEN_BEAT_SECONDS * fs
             ]
         for gap in gaps:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Indices
-from ..compiling import inner, kernel
+from ..compiling import any_int, inner, kernel
 from ..filters.running import running_mean, running_power, typical
 
 _P_IS_USUAL, _P_IS_ABSENT = 0.9, 0.05  # prior chances; the rest is "any other height"
@@ -130,7 +130,7 @@ def refit_qrs(template: Floats, beat: Floats) -> None:
 @kernel
 def smooth_away_noise(x: Floats, fs: float) -> Floats:
     """`x` without its fine detail, except where it stands out, as in a QRS."""
-    coarse, half = x, np.int64(1)
+    coarse, half = x, any_int(1)
     kept = np.zeros(len(x))
     while half <= _FINE_SECONDS * fs:
         coarser = running_mean(running_mean(coarse, half), half)

@@ -1,0 +1,57 @@
+"""What the noise-assisted methods share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import positive, whole
+from ..parallel import map_threads
+from .envelopes import count_crossings, find_extrema
+from .sifting import sift
+from .stopping import RILLING, RILLING_TYPICAL
+
+_MOST_MEMBERS = 100_000
+MOST_SIFTINGS = 10_000
+_SAMPLES_AT_ONCE = 2_000_000  # over all threads; each takes about 400 bytes while it is sifted
+_GROUPS_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    size: int
+    noise: float
+    siftings: int  # 0 for Rilling's rule
+    seed: int
+
+    @classmethod
+    def checked(cls, size: int, noise: float, siftings: int | None, seed: int) -> "Ensemble":
+        count = 0 if siftings is None else whole("siftings", siftings, 1, MOST_SIFTINGS)
+        return cls(
+            whole("ensemble", size, 1, _MOST_MEMBERS), positive("noise", noise), count, whole("seed", seed, 0)
+        )
+
+    def __str__(self) -> str:
+        rule = f"{self.siftings} siftings" if self.siftings else "Rilling's rule"
+        return f"{self.size} members, noise {self.noise:g}, {rule}, seed {self.seed}"
+
+    def groups(self, each: int) -> int:
+        return -(-self.size // each)
+
+    def mean(self, group_sum: Callable[[int], Floats], each: int, length: int, threads: int) -> Floats:
+        """The mean over all members, from the sums of their groups of `each`, added in order."""
+        threads = max(min(threads, _SAMPLES_AT_ONCE // max(length, 1)), 1)
+        groups, total = range(self.groups(each)), np.zeros(1)
+        batch = _GROUPS_AT_ONCE if length * _GROUPS_AT_ONCE < _SAMPLES_AT_ONCE else threads
+        for first in groups[::batch]:
+            for part in map_threads(group_sum, groups[first : first + batch], threads):
+                total = total + part
+        return total / self.size
+
+
+def is_mode(centred: Floats) -> bool:
+    """Whether a residue needs no sifting, which ends the complete ensemble methods."""
+    if abs(len(find_extrema(centred)) - count_crossings(centred)) > 1:
+        return False
+    return sift(centred.copy(), np.zeros(len(centred), np.bool_), False, RILLING, RILLING_TYPICAL, 1) == 0
