@@ -12,7 +12,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A bare constant as an argument would make numba compile the callee again, for that one value.
 any_int: Any = np.int64
-any_bool: Any = np.bool_
 
 _PACKAGE = Path(__file__).parent
 _SHARED = ("decomposition", "filters")  # their kernels are called from other files' kernels
@@ -20,7 +19,9 @@ _SHARED = ("decomposition", "filters")  # their kernels are called from other fi
 
 def _shared_digest() -> str:
     sources = [path.read_bytes() for folder in _SHARED for path in sorted((_PACKAGE / folder).glob("*.py"))]
-    return hashlib.sha256(b"".join(text for text in sources if b"compiling import" in text)).hexdigest()[:12]
+    return hashlib.sha256(
+        b"".join(text for text in sources if b"numba" in text or b"compiling" in text)
+    ).hexdigest()[:12]
 
 
 _DIGEST = _shared_digest()

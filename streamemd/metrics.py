@@ -8,7 +8,7 @@ from .arrays import Floats
 from .checks import band_of, positive
 from .decomposition.envelopes import find_extrema
 from .decomposition.modes import finite_samples
-from .decomposition.sifting import envelope
+from .decomposition.sifting import sift
 from .decomposition.spikes import mark_spans, spike_spans
 from .errors import StreamemdError
 
@@ -60,11 +60,10 @@ def mode_splitting_index(component: Any, mode: Any, fs: float, band: Any) -> Any
 
 
 def _envelope_extrema(x: Floats, spikes: Any) -> int:
-    extrema, upper = find_extrema(x), np.zeros(len(x))
-    if len(extrema) < 3:
+    envelopes = np.empty((2, len(x)))
+    if not sift(x.copy(), mark_spans(len(x), spike_spans(x, spikes, 2, 1)), False, 1, envelopes):
         return 0
-    spiky = mark_spans(len(x), spike_spans(x, spikes, 2, 1))
-    envelope(x, extrema, int(x[extrema[0]] < x[extrema[1]]), spiky, False, upper)
+    upper = envelopes[envelopes.sum(axis=1).argmax()]
     # Rounded, or the ripple of a level envelope would count.
     return len(find_extrema(np.round(upper / np.ptp(x), 9)))
 
@@ -76,5 +75,5 @@ def new_extrema(plain: Any, spiked: Any, *, spikes: Any = ()) -> Any:
     """
     before, after = _pair(plain, spiked)
     columns = zip(before.reshape(len(before), -1).T, after.reshape(len(after), -1).T, strict=True)
-    counts = [_envelope_extrema(b.copy(), spikes) - _envelope_extrema(a.copy(), ()) for a, b in columns]
+    counts = [_envelope_extrema(b, spikes) - _envelope_extrema(a, ()) for a, b in columns]
     return counts[0] if before.ndim == 1 else np.array(counts)

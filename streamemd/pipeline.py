@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import as_samples, one_of, positive, refuse_transposed, whole, within
+from .checks import as_samples, band_of, one_of, positive, refuse_transposed, whole, within
 from .ecg.stage import EcgStage
 from .errors import StreamemdError
 from .parallel import thread_count
@@ -44,6 +44,11 @@ class Pipeline:
         ICEEMDAN's members. They run sixteen at a time.
     mains : {"auto", 50, 60, "off"}
         Where to look for hum.
+    rule : {"wiener", "band"}
+        How modes are cleaned: each scaled instant by instant, or kept whole if it lies in `band`
+        (Karagiannis's rule, which uses no earlier beats).
+    band : (float, float), optional
+        In Hz, for `rule="band"`; by default 0.5 to 40.
     seed : int
         For ICEEMDAN's noise.
     start : int
@@ -67,6 +72,8 @@ class Pipeline:
         delay: float | None = None,
         ensemble: int | None = None,
         mains: str | int = "auto",
+        rule: str = "wiener",
+        band: tuple[float, float] | None = None,
         seed: int = 0,
         start: int = 0,
         threads: int | None = None,
@@ -80,6 +87,8 @@ class Pipeline:
             channels=whole("channels", channels, 1, _MOST_CHANNELS),
             ensemble=16 if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS),
             mains=MAINS_CHOICES[one_of("mains", mains, MAINS_CHOICES)],
+            rule=one_of("rule", rule, ("wiener", "band")),
+            band=None if band is None else band_of(band),
             seed=whole("seed", seed, 0),
             threads=thread_count(threads),
         )

@@ -11,5 +11,7 @@ class Settings:
     channels: int
     ensemble: int
     mains: tuple[float, ...]  # the nominal frequencies to look for
+    rule: str
+    band: tuple[float, float] | None  # in Hz; None for the kind's own
     seed: int
     threads: int

@@ -15,7 +15,7 @@ from streamemd_nodes.transports.address import Address, ZmqAddress, parse_addres
 
 _MAX_FILE_BYTES = 2**20
 _DEFAULT_WAIT_SECONDS = 30.0
-_PIPELINE_OPTIONS = {"kind", "delay", "ensemble", "mains", "seed"}
+_PIPELINE_OPTIONS = {"kind", "delay", "ensemble", "mains", "rule", "band", "seed"}
 # Words that people try and that no spelling check would find.
 _SYNONYMS = {
     "source": "from",
@@ -38,6 +38,8 @@ class NodeConfig(BaseModel):
     delay: float | None = Field(None, gt=0, allow_inf_nan=False, description="a number of seconds above 0")
     ensemble: int | None = Field(None, gt=0, description="a whole number above 0")
     mains: Literal["auto", "off", 50, 60] = Field("auto", description='50, 60, "auto" or "off"')
+    rule: Literal["wiener", "band"] = Field("wiener", description='"wiener" or "band"')
+    band: list[float] | None = Field(None, min_length=2, max_length=2, description="[low, high] in Hz")
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
     wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
     once: bool = Field(False, description="true or false")

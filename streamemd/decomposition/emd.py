@@ -11,25 +11,18 @@ from ..errors import StreamemdError
 from .ensembles import MOST_SIFTINGS
 from .local_means import standardise
 from .modes import Decomposition, each_channel, peel
-from .sifting import sift
+from .sifting import sift, sift_until
 from .spikes import mark_spans, spike_spans
-from .stopping import COLE, FIXED, HUANG, MAX_SIFTINGS, RANGE, RILLING, RILLING_TYPICAL
-
-_RULES = {
-    "rilling": (RILLING, RILLING_TYPICAL),
-    "sd": (HUANG, 0.2),
-    "energy": (COLE, 1e-3),
-    "range": (RANGE, 1e-3),
-}
+from .stopping import RULES, Rule
 
 
 @dataclass(frozen=True)
 class Sifter:
     """A stop rule, ready to take one mode off a residue."""
 
-    rule: int
+    rule: Rule | None  # None for a fixed count
     tolerance: float
-    most: int
+    siftings: int
     description: str
 
     @classmethod
@@ -39,18 +32,20 @@ class Sifter:
         if siftings is not None:
             if stop is not None or tolerance is not None:
                 raise StreamemdError("siftings fixes the count, so give either it or stop and tolerance")
-            return cls(FIXED, 0.0, whole("siftings", siftings, 1, MOST_SIFTINGS), f"{siftings} siftings")
-        name = one_of("stop", "rilling" if stop is None else stop, _RULES)
-        rule, usual = _RULES[name]
+            return cls(None, 0.0, whole("siftings", siftings, 1, MOST_SIFTINGS), f"{siftings} siftings")
+        name = one_of("stop", "rilling" if stop is None else stop, RULES)
+        rule, usual = RULES[name]
         tolerance = usual if tolerance is None else positive("tolerance", tolerance)
-        return cls(rule, tolerance, MAX_SIFTINGS, f"stop {name!r} at {tolerance:g}")
+        return cls(rule, tolerance, 0, f"stop {name!r} at {tolerance:g}")
 
     def slower(self, residue: Floats, spiky: Flags | None = None, skip: bool = False) -> Floats:
         """The residue without its first mode."""
         standard = np.empty(len(residue))
         mean, deviation = standardise(residue, standard)
-        mode, marked = standard.copy(), np.zeros(len(residue), np.bool_) if spiky is None else spiky
-        if sift(mode, marked, skip, self.rule, self.tolerance, self.most) < 0:
+        marked = np.zeros(len(residue), np.bool_) if spiky is None else spiky
+        if self.rule:
+            mode = sift_until(standard, marked, skip, self.rule, self.tolerance)
+        elif not sift(mode := standard.copy(), marked, skip, self.siftings, np.empty((2, len(residue)))):
             return residue
         return mean + deviation * (standard - mode)
 

@@ -10,7 +10,7 @@ from ..checks import positive, whole
 from ..parallel import map_threads
 from .envelopes import count_crossings, find_extrema
 from .sifting import sift
-from .stopping import RILLING, RILLING_TYPICAL
+from .stopping import RILLING_TYPICAL, rilling
 
 _MOST_MEMBERS = 100_000
 MOST_SIFTINGS = 10_000
@@ -54,4 +54,6 @@ def is_mode(centred: Floats) -> bool:
     """Whether a residue needs no sifting, which ends the complete ensemble methods."""
     if abs(len(find_extrema(centred)) - count_crossings(centred)) > 1:
         return False
-    return sift(centred.copy(), np.zeros(len(centred), np.bool_), False, RILLING, RILLING_TYPICAL, 1) == 0
+    envelopes = np.empty((2, len(centred)))
+    has_envelopes = sift(centred.copy(), np.zeros(len(centred), np.bool_), False, 1, envelopes)
+    return bool(has_envelopes) and rilling(centred, envelopes, RILLING_TYPICAL)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Floats
 from .ensembles import Ensemble, is_mode
-from .local_means import GROUP, add_local_means, standardise
+from .local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
 from .modes import Decomposition, each_channel, peel
 from .noise_modes import noise_groups
+from .scratch import scratch_rows
 
 
 def iceemdan(
@@ -61,7 +62,9 @@ def iceemdan(
 
             def local_means(group: int) -> Floats:
                 sums, left = np.zeros(len(residue)), members.size - group * GROUP
-                add_local_means(standard, noises[group].mode(k), members.noise, left, members.siftings, sums)
+                added = noises[group].mode(k)
+                with scratch_rows(added, SCRATCH_ROWS * len(residue)) as scratch:
+                    add_local_means(standard, added, members.noise, left, members.siftings, sums, scratch)
                 return sums
 
             return mean + deviation * members.mean(local_means, GROUP, len(residue), threads)

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..compiling import any_int, inner, kernel
-from .lanes import ALL, WIDTH, broadcast, empty_rows, load, magnitude, muladd, select, store
+from .lanes import ALL, WIDTH, broadcast, load, magnitude, muladd, select, store
 from .stopping import MAX_SIFTINGS, RILLING_LIMIT, RILLING_SHARE, RILLING_TYPICAL
 
 _STIFF = 1e20  # a diagonal this large pins the first knot's curvature to zero
-_STACK_ROWS = 4  # pushed at each knot: interval, slope and the two elimination terms
+STACK_ROWS = 4  # pushed at each knot: interval, slope and the two elimination terms
 
 
 @inner
@@ -97,15 +97,18 @@ def _segment(interval: Any, slope: Any, factor: Any, offset: Any, right: Any) ->
 
 
 @inner
-def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> int:
-    """Subtract the envelopes' mean in the active lanes that are not yet modes; return those lanes."""
+def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> tuple[int, int]:
+    """Subtract the envelopes' mean in the active lanes that are not yet modes.
+
+    Returns those lanes, and the lanes that had enough extrema for envelopes.
+    """
     n = len(h)
     zero = broadcast(h, 0.0)
     _mark_extrema(h, marks)
     due_y, other_y, oscillating = _end_knots(h, marks, any_int(0), any_int(1))
     active &= oscillating
     if not active:
-        return 0
+        return active, oscillating
 
     due_age = other_age = due_known = other_known = extrema = zero
     due_diagonal = other_diagonal = broadcast(h, _STIFF)
@@ -120,7 +123,7 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
             store(stack, top + 1, slope)
             store(stack, top + 2, factor)
             store(stack, top + 3, offset)
-            top += _STACK_ROWS
+            top += STACK_ROWS
             diagonal, known = interval * (2.0 - factor), muladd(interval, offset, slope)
             due_age, other_age = select(bits, other_age, interval), select(bits, zero, other_age)
             due_y, other_y = select(bits, other_y, due_y), select(bits, y, other_y)
@@ -137,12 +140,12 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
     slope, factor, offset = _eliminate(interval, b0 - due_y, due_diagonal, due_known)
     b_left, b1, b2, b3 = _segment(interval, slope, factor, offset, zero)
     a_at = b_at = crossings = lopsided = zero
-    weight, parking = select(active, -0.5, zero), (_STACK_ROWS - 1) * n
+    weight, parking = select(active, -0.5, zero), (STACK_ROWS - 1) * n
     far_off, was_positive = any_int(0), load(h, n - 2) > zero
     for t in range(n - 1, -1, -1):
         bits, y = any_int(marks[t]), load(h, t)
         if bits:
-            top -= _STACK_ROWS
+            top -= STACK_ROWS
             left, c1, c2, c3 = _segment(
                 load(stack, top), load(stack, top + 1), load(stack, top + 2), load(stack, top + 3), a_left
             )
@@ -173,24 +176,23 @@ def _sift_once(h: Any, marks: Any, stack: Any, active: int, rilling: bool) -> in
         weight = select(active, -0.5, zero)
         for t in range(n):
             store(h, t, muladd(load(stack, parking + t), weight, load(h, t)))
-    return active
+    return active, oscillating
 
 
 @kernel
-def sift_lanes(h: Any, siftings: int) -> int:
+def sift_lanes(h: Any, stack: Any, siftings: int) -> None:
     """Turn each lane of `h` into its first mode, in place; `siftings` 0 means Rilling's rule.
 
-    A lane with fewer than three extrema has no mode and becomes zero. Returns the lanes that had one.
+    A lane with fewer than three extrema has no mode and becomes zero. `stack` is working memory,
+    `STACK_ROWS` times as long as `h`.
     """
     marks = np.empty(len(h), np.uint16)
-    stack = empty_rows(h, _STACK_ROWS * len(h))
-    _mark_extrema(h, marks)
-    active = oscillating = _end_knots(h, marks, any_int(0), any_int(1))[2]
+    active, oscillating = any_int(ALL), 0
     for _ in range(siftings if siftings else MAX_SIFTINGS):
-        active = _sift_once(h, marks, stack, active, siftings == 0)
+        active, turning = _sift_once(h, marks, stack, active, siftings == 0)
+        oscillating |= turning
         if not active:
             break
     if oscillating != ALL:
         for t in range(len(h)):
             store(h, t, select(oscillating, load(h, t), 0.0))
-    return oscillating

@@ -15,13 +15,11 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from ..compiling import kernel
-
 intrinsic: Any = extending.intrinsic  # callers leave out its first argument, which mypy cannot know
 
 WIDTH = 16
 ALL = (1 << WIDTH) - 1
-_CACHE_LINE = 64
+CACHE_LINE = 64
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -173,9 +171,12 @@ _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.gt, _greater, types.int64)
 
 
-@kernel
 def empty_rows(like: Any, rows: int) -> Any:
     """An array of lanes with the dtype of `like`, aligned so that no row straddles two cache lines."""
-    memory = np.empty((rows + 1) * WIDTH, like.dtype)
-    skip = (_CACHE_LINE - np.int64(memory.ctypes.data) % _CACHE_LINE) % _CACHE_LINE // memory.itemsize
-    return memory[skip : skip + rows * WIDTH].reshape((rows, WIDTH))
+    return as_rows(np.empty(rows * WIDTH * like.itemsize + CACHE_LINE, np.uint8), like, rows)
+
+
+def as_rows(memory: Any, like: Any, rows: int) -> Any:
+    """As `empty_rows`, inside `memory`: bytes, with a cache line to spare."""
+    skip = -memory.__array_interface__["data"][0] % CACHE_LINE
+    return np.ndarray((rows, WIDTH), like.dtype, memory, skip)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compiling import kernel
-from .lane_sifting import sift_lanes
-from .lanes import WIDTH, broadcast, doubled, empty_rows, load, muladd, select, store, total
+from .lane_sifting import STACK_ROWS, sift_lanes
+from .lanes import WIDTH, broadcast, doubled, load, muladd, select, store, total
 
 GROUP = 2 * WIDTH
+SCRATCH_ROWS = 1 + STACK_ROWS  # for each sample
 _ODD_LANES = 0xAAAA
 
 
@@ -37,16 +38,18 @@ def standardise(x: Floats, out: Floats) -> tuple[float, float]:
 
 
 @kernel
-def add_local_means(x: Floats, noise: Any, level: float, members: int, siftings: int, sums: Floats) -> None:
+def add_local_means(
+    x: Floats, noise: Any, level: float, members: int, siftings: int, sums: Floats, scratch: Any
+) -> None:
     """Add to `sums` the local means of up to thirty-two members, each `x` plus or minus `level * noise`."""
-    h = empty_rows(noise, len(x))
+    h, stack = scratch[: len(x)], scratch[len(x) :]
     gains = select(_ODD_LANES, broadcast(noise, -level), level)
     for first in range(0, min(members, GROUP), WIDTH):
         counted = (1 << min(members - first, WIDTH)) - 1
         for t in range(len(x)):
             # Spare lanes stay flat, so they neither add extrema nor hold up Rilling's rule.
             store(h, t, select(counted, muladd(doubled(load(noise, t), first > 0), gains, x[t]), 0.0))
-        sift_lanes(h, siftings)
+        sift_lanes(h, stack, siftings)
         for t in range(len(x)):
             member = muladd(doubled(load(noise, t), first > 0), gains, x[t])
             sums[t] += total(select(counted, member - load(h, t), 0.0))

@@ -72,7 +72,9 @@ def upemd(
             if k >= len(cycles):
                 return sifter.slower(rest)
             amplitude = heights[k % len(heights)] if heights else rest.std()
-            return rest - masked_mode(rest - rest.mean(), clear, cycles[k], amplitude, phases, sifter.most)
+            return rest - masked_mode(
+                rest - rest.mean(), clear, cycles[k], amplitude, phases, sifter.siftings
+            )
 
         return peel(method, channel, max_modes, slower, forced=len(given or ()))
 
@@ -131,7 +133,7 @@ def ma_upemd(
         def slower(rest: Floats, k: int) -> Floats:
             if k:
                 return sifter.slower(rest)
-            return rest - masked_mode(rest - rest.mean(), spiky, cycles, height, phases, sifter.most)
+            return rest - masked_mode(rest - rest.mean(), spiky, cycles, height, phases, sifter.siftings)
 
         mask = f"mask {fs * cycles:.4g} Hz of amplitude {height:.4g}"
         return peel(

@@ -3,12 +3,9 @@
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..compiling import any_bool, any_int, kernel
 from .sifting import sift
-from .stopping import FIXED
 
 
-@kernel
 def masked_mode(
     x: Floats, spiky: Flags, frequency: float, amplitude: float, phases: int, siftings: int
 ) -> Floats:
@@ -16,13 +13,11 @@ def masked_mode(
 
     `frequency` is in cycles a sample. Two phases make masking EMD, or with spikes MAMA-EMD.
     """
-    n = len(x)
-    mode, masked, h = np.zeros(n), np.zeros(n), np.zeros(n)
+    angles, envelopes = 2 * np.pi * frequency * np.arange(len(x)), np.empty((2, len(x)))
+    total = np.zeros(len(x))
     for phase in range(phases):
-        for t in range(n):
-            masked[t] = amplitude * np.sin(2.0 * np.pi * (frequency * t + phase / phases))
-            h[t] = x[t] + masked[t]
-        if sift(h, spiky, any_bool(False), any_int(FIXED), 0.0, siftings) >= 0:
-            for t in range(n):
-                mode[t] += (h[t] - masked[t]) / phases
-    return mode
+        mask = amplitude * np.sin(angles + 2 * np.pi * phase / phases)
+        h = x + mask
+        if sift(h, spiky, False, siftings, envelopes):
+            total += h - mask
+    return total / phases

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache
 
-from .lane_sifting import sift_lanes
+from .lane_sifting import STACK_ROWS, sift_lanes
 from .lanes import WIDTH, empty_rows
+from .scratch import scratch_rows
 
 CACHE_BYTES = 256 << 20
 # From this mode on, neighbouring samples near a peak differ by less than float32 resolves, and rounding
@@ -27,7 +28,8 @@ def first_modes(signals: Any, siftings: int) -> Any:
     """The first mode of each of sixteen columns."""
     modes = empty_rows(signals, len(signals))
     modes[:] = signals
-    sift_lanes(modes, siftings)
+    with scratch_rows(signals, STACK_ROWS * len(signals)) as stack:
+        sift_lanes(modes, stack, siftings)
     return modes
 
 

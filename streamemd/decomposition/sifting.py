@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..arrays import Flags, Floats, Indices
-from ..compiling import kernel
+from ..compiling import inner, kernel
 from .arclength import shorten
 from .envelopes import end_value, evaluate_spline, find_extrema
-from .stopping import is_settled
+from .stopping import MAX_SIFTINGS, Rule
 
 
-@kernel
-def envelope(h: Floats, extrema: Indices, first: int, spiky: Flags, skip: bool, out: Floats) -> bool:
+@inner
+def _envelope(h: Floats, extrema: Indices, first: int, spiky: Flags, skip: bool, out: Floats) -> bool:
     """Fill `out` with the envelope through every other extremum, from number `first` (0 or 1).
 
     Knots on samples marked in `spiky` go to the shortest arc, or with `skip` are left out. Returns
@@ -35,10 +35,9 @@ def envelope(h: Floats, extrema: Indices, first: int, spiky: Flags, skip: bool, 
         return False
     side = 1.0 if h[extrema[first]] > h[extrema[1 - first]] else -1.0
     times[knots] = n - 1
-    for knot, end, near, far in (
-        (0, 0, clear[0], clear[min(1, clears - 1)]),
-        (knots, n - 1, clear[clears - 1], clear[max(clears - 2, 0)]),
-    ):
+    for right in range(2):
+        knot, end, nearest = right * knots, right * (n - 1), right * (clears - 1)
+        near, far = clear[nearest], clear[nearest + (1 - 2 * right) * (clears > 1)]
         edge = h[near] if spiky[end] else h[end]
         values[knot] = end_value(edge, h[near], h[far], abs(end - near) / max(abs(near - far), 1), side)
     if knots - 1 > clears and climb > 0:
@@ -49,16 +48,26 @@ def envelope(h: Floats, extrema: Indices, first: int, spiky: Flags, skip: bool, 
 
 
 @kernel
-def sift(h: Floats, spiky: Flags, skip: bool, rule: int, tolerance: float, most: int) -> int:
-    """Turn `h` into its first mode, in place. Returns the siftings done, or -1 if it has no envelopes."""
-    envelopes = np.zeros((2, len(h)))
-    for done in range(most):
+def sift(h: Floats, spiky: Flags, skip: bool, siftings: int, envelopes: Floats) -> int:
+    """Sift `h` in place, leaving the last pair of `envelopes`. Returns how often it had enough extrema."""
+    for done in range(siftings):
         extrema = find_extrema(h)
         for first in range(2):
-            if len(extrema) < 3 or not envelope(h, extrema, first, spiky, skip, envelopes[first]):
-                return done if done else -1
-        if is_settled(rule, tolerance, h, envelopes[0], envelopes[1], extrema):
-            return done
+            if len(extrema) < 3 or not _envelope(h, extrema, first, spiky, skip, envelopes[first]):
+                return done
         for t in range(len(h)):
             h[t] -= 0.5 * (envelopes[0, t] + envelopes[1, t])
-    return most
+    return siftings
+
+
+def sift_until(h: Floats, spiky: Flags, skip: bool, rule: Rule, tolerance: float) -> Floats:
+    """The first mode of `h` under a stop rule, which is tested before each subtraction; zero if it has none."""
+    envelopes = np.empty((2, len(h)))
+    for done in range(MAX_SIFTINGS):
+        sifted = h.copy()
+        if not sift(sifted, spiky, skip, 1, envelopes):
+            return h if done else np.zeros(len(h))
+        if rule(h, envelopes, tolerance):
+            break
+        h = sifted
+    return h

@@ -1,10 +1,11 @@
-"""When sifting stops."""
+"""When sifting stops. Each rule says whether `h`, with these envelopes, counts as a mode."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..compiling import inner
-from .envelopes import count_crossings
+from ..arrays import Floats
+from .envelopes import count_crossings, find_extrema
 
 MAX_SIFTINGS = 100
 
@@ -14,44 +15,38 @@ RILLING_TYPICAL = 0.05
 RILLING_LIMIT = 0.5
 RILLING_SHARE = 0.05
 
-FIXED, RILLING, HUANG, COLE, RANGE = range(5)
+Rule = Callable[[Floats, Floats, float], bool]
 
 
-@inner
-def is_settled(
-    rule: int, tolerance: float, h: Floats, upper: Floats, lower: Floats, extrema: Indices
-) -> bool:
-    """Whether `h`, with these envelopes, counts as a mode."""
-    if rule == RILLING:
-        lopsided = 0
-        for t in range(1, len(h) - 1):
-            bias, swing = abs(upper[t] + lower[t]), abs(upper[t] - lower[t])
-            if bias > swing * tolerance * (RILLING_LIMIT / RILLING_TYPICAL):
-                return False
-            lopsided += bias > swing * tolerance
-        return lopsided <= RILLING_SHARE * len(h) and abs(len(extrema) - count_crossings(h[1:-1])) <= 1
-    if rule == HUANG:
-        change = 0.0
-        for t in range(len(h)):
-            if h[t] != 0:
-                change += (0.5 * (upper[t] + lower[t]) / h[t]) ** 2
-        return change < tolerance
-    if rule == COLE:
-        mean_energy = energy = 0.0
-        for t in range(extrema[1], extrema[-2] + 1):
-            mean_energy += (0.5 * (upper[t] + lower[t])) ** 2
-            energy += h[t] ** 2
-        return mean_energy < tolerance * energy
-    if rule == RANGE:
-        mean_low = low = np.inf
-        mean_high = high = -np.inf
-        for t in range(len(h)):
-            mean = 0.5 * (upper[t] + lower[t])
-            mean_low, mean_high, low, high = (
-                min(mean_low, mean),
-                max(mean_high, mean),
-                min(low, h[t]),
-                max(high, h[t]),
-            )
-        return mean_high - mean_low < tolerance * (high - low)
-    return False
+def rilling(h: Floats, envelopes: Floats, tolerance: float) -> bool:
+    one, other = envelopes[:, 1:-1]
+    bias, allowed = np.abs(one + other), tolerance * np.abs(one - other)
+    return bool(
+        np.count_nonzero(bias > allowed) <= RILLING_SHARE * len(h)
+        and not (bias > RILLING_LIMIT / RILLING_TYPICAL * allowed).any()
+        and abs(len(find_extrema(h)) - count_crossings(h[1:-1])) <= 1
+    )
+
+
+def huang_sd(h: Floats, envelopes: Floats, tolerance: float) -> bool:
+    return bool(np.sum((envelopes.mean(axis=0)[h != 0] / h[h != 0]) ** 2) < tolerance)
+
+
+def energy_ratio(h: Floats, envelopes: Floats, tolerance: float) -> bool:
+    """Cole's, taken only where both envelopes lie between knots."""
+    extrema = find_extrema(h)
+    inside = slice(extrema[1], extrema[-2] + 1)
+    return bool(np.sum(envelopes.mean(axis=0)[inside] ** 2) < tolerance * np.sum(h[inside] ** 2))
+
+
+def range_ratio(h: Floats, envelopes: Floats, tolerance: float) -> bool:
+    return bool(np.ptp(envelopes.mean(axis=0)) < tolerance * np.ptp(h))
+
+
+# By name, each with its usual tolerance.
+RULES: dict[str, tuple[Rule, float]] = {
+    "rilling": (rilling, RILLING_TYPICAL),
+    "sd": (huang_sd, 0.2),
+    "energy": (energy_ratio, 1e-3),
+    "range": (range_ratio, 1e-3),
+}

@@ -10,10 +10,12 @@ import numpy as np
 from ..arrays import Floats, Singles
 from ..compiling import kernel
 from .lanes import WIDTH, empty_rows
-from .local_means import GROUP, add_local_means, standardise
+from .local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
 from .noise_modes import NoiseModes, white_noise
+from .scratch import scratch_rows
 
 _SHORTEST_PERIOD = 4096
+_ROUNDING = 1e-6
 
 
 @lru_cache(maxsize=8)
@@ -30,18 +32,20 @@ def _noise_loop(period: int, groups: int, modes: int, siftings: int, seed: int) 
 
 @kernel
 def _decompose(
-    residue: Floats, loop: Singles, offset: int, level: float, members: int, siftings: int
+    residue: Floats, loop: Singles, offset: int, level: float, members: int, siftings: int, scratch: Singles
 ) -> Floats:
     n = len(residue)
     modes, standard = np.zeros((len(loop), n)), np.zeros(n)
+    floor = 0.0
     for k in range(len(loop) if n > 4 else 0):
         mean, deviation = standardise(residue, standard)
-        if deviation == 0:
+        if deviation <= floor:
             break
+        floor = max(floor, _ROUNDING * deviation)
         sums = np.zeros(n)
         for first in range(0, members, GROUP):
             noise = loop[k, first // GROUP][offset : offset + n]
-            add_local_means(standard, noise, level, members - first, siftings, sums)
+            add_local_means(standard, noise, level, members - first, siftings, sums, scratch)
         for t in range(n):
             slower = mean + deviation * sums[t] / members
             modes[k, t], residue[t] = residue[t] - slower, slower
@@ -67,6 +71,8 @@ class StreamModes:
         period = max(_SHORTEST_PERIOD, 1 << len(x).bit_length())
         loop = _noise_loop(period, -(-self.ensemble // GROUP), self.modes, self.siftings, self.seed)
         residue = np.array(x, np.float64)
-        return _decompose(
-            residue, loop, int(start) % period, self.noise, self.ensemble, self.siftings
-        ), residue
+        with scratch_rows(loop, SCRATCH_ROWS * len(x)) as scratch:
+            modes = _decompose(
+                residue, loop, int(start) % period, self.noise, self.ensemble, self.siftings, scratch
+            )
+        return modes, residue

@@ -8,6 +8,7 @@ from ..arrays import Flags, Floats, Indices, Rows
 from ..decomposition.spikes import mark_spans
 from ..decomposition.stream_modes import StreamModes
 from ..filters.drift import fit_drift
+from ..settings import Settings
 from ..streaming.history import History
 from ..streaming.windows import Window
 from .beat_memory import BeatMemory
@@ -26,10 +27,10 @@ _SPIKE_DEVIATIONS = 5.0  # times the mean magnitude between beats
 
 
 class LeadCleaner:
-    def __init__(self, fs: float, ensemble: int, seed: int) -> None:
-        self._fs = fs
+    def __init__(self, settings: Settings) -> None:
+        fs = self._fs = settings.fs
         count = 1 + round(math.log(fs / 3 / _SLOWEST_MODE_HZ, _MODE_RATIO))
-        self.modes = StreamModes(ensemble, _NOISE, min(count, 8), _SIFTINGS, seed)
+        self.modes = StreamModes(settings.ensemble, _NOISE, min(count, 8), _SIFTINGS, settings.seed)
         self._memory = BeatMemory(fs)
         self._predicted, self._explained = History(), History()
 

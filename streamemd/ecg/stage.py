@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Flags, Floats, Indices, Rows
+from ..errors import StreamemdError
 from ..filters.mains import fit_mains
 from ..parallel import map_threads
 from ..quality.ecg import EcgQuality
@@ -15,6 +16,7 @@ from ..settings import Settings
 from ..streaming.gaps import runs
 from ..streaming.spans import Spans
 from ..streaming.windows import Window
+from .band_cleaner import BandCleaner
 from .cleaner import LeadCleaner
 from .delineation import delineate
 from .detector import BeatDetector
@@ -30,7 +32,7 @@ class _Lead:
 
     def __init__(self, settings: Settings) -> None:
         self._fs = settings.fs
-        self._cleaner = LeadCleaner(settings.fs, settings.ensemble, settings.seed)
+        self._cleaner = BandCleaner(settings) if settings.rule == "band" else LeadCleaner(settings)
         self.quality = EcgQuality(settings.fs)
         self._final = np.empty(0, BEAT)  # those still inside the window
         self._start = 0
@@ -80,6 +82,8 @@ class EcgStage:
     rates: ClassVar[tuple[float, float]] = (50.0, 20_000.0)
 
     def __init__(self, settings: Settings) -> None:
+        if settings.band and settings.rule != "band":
+            raise StreamemdError('for ecg, band is used only by rule "band"; set that too, or leave band out')
         self._settings = settings
         self._detector = BeatDetector(settings.fs, settings.channels)
         self._leads = [_Lead(settings) for _ in range(settings.channels)]

@@ -23,6 +23,7 @@ def _factor(blocks: int, cycles: float, order: int) -> Floats:
 
 def fit_drift(x: Floats, cycles: float, order: int) -> Floats:
     """What is slower than `cycles` a sample; at that frequency half the amplitude passes."""
+    cycles = min(cycles, 0.45)
     size = max(int(1 / (cycles * _KNOTS_A_CYCLE)), 1)
     blocks = len(x) // size
     if blocks <= 4 * order:

@@ -68,3 +68,16 @@ def test_overlapping_stream_windows_agree_because_noise_follows_the_sample_numbe
         return np.linalg.norm(early[:3, 400:800] - late[:3, 194:594])
 
     assert disagreement(3800 + 206) < 0.3 * disagreement(3800)
+
+
+def test_a_long_signal_is_sifted_as_exactly_at_its_end_as_at_its_start():
+    x = np.tile(np.random.default_rng(0).standard_normal((1000, 16), np.float32), (300, 1))
+    modes = noise_modes.first_modes(x, 3)
+    np.testing.assert_allclose(modes[-2000:-1000], modes[1000:2000], atol=1e-6)
+
+
+def test_the_noise_cache_is_bounded():
+    for length in range(40_000, 40_008):
+        noise_modes.noise_groups(length, 1, 0, 10)
+    assert 0 < noise_modes._cache.currsize <= noise_modes.CACHE_BYTES
+    assert len(noise_modes._cache) < 8

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 import reference_emd
 
+import streamemd
 from streamemd.decomposition.envelopes import find_extrema
 from streamemd.decomposition.noise_modes import first_modes
-from streamemd.decomposition.sifting import sift
-from streamemd.decomposition.stopping import FIXED, RILLING
 
 
 def mixed_lanes(length=400):
@@ -41,11 +40,10 @@ def test_lanes_and_the_single_signal_sifter_match_scipy(siftings):
     lanes = np.random.default_rng(2).standard_normal((200, 16))
     found = first_modes(lanes, siftings or 0)
     for lane, mode in zip(lanes.T, found.T, strict=True):
-        alone = lane.copy()
-        sift(alone, np.zeros(200, bool), False, FIXED if siftings else RILLING, 0.05, siftings or 100)
+        alone = streamemd.emd(lane, max_modes=1, siftings=siftings).modes[0]
         expected = reference_emd.first_mode(lane, siftings)
         np.testing.assert_allclose(mode, expected, atol=1e-8)
-        np.testing.assert_allclose(alone, expected, atol=1e-8)
+        np.testing.assert_allclose(alone, reference_emd.first_mode(lane - lane.mean(), siftings), atol=1e-8)
 
 
 def test_a_plateau_has_its_extremum_in_the_middle():

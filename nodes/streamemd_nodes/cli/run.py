@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
     add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
     add("--mains", type=_number_or_word, metavar="HZ", help="50, 60, auto (default) or off")
+    add("--rule", help="how modes are cleaned: wiener (default) or band")
+    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
     add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
     add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
     add("--once", action="store_true", default=None, help="exit when the stream ends")
