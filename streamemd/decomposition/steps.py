@@ -9,25 +9,50 @@ from ..checks import positive, whole
 from .lifting import lift
 from .mask_choice import FASTEST_MASK
 from .modes import Decomposition, each_channel
-from .spikes import detect_spikes, spike_feet, spike_slopes, spike_spans
+from .spikes import spike_spans
 
 _NEIGHBOURHOOD = 200  # samples either side
+_LONGEST_TOP = 8  # samples between a spike's two flanks
 _HIGHEST_ORDER = 8
 
 
-def _find_steps(differences: Floats, threshold: float) -> Indices:
-    """Spikes far steeper than their surroundings; a pulse's upstroke stands out too, but is smooth."""
-    padded = np.pad(differences, 2, mode="edge")
+def _steep_runs(differences: Floats, threshold: float) -> Indices:
+    """A row `(first, last)` for the samples between each group of unusually steep flanks.
+
+    Height would not do, as in Yang 2.5: a pulse's upstroke stands out too, but is smooth.
+    """
+    from scipy import ndimage  # slow to import, which a node should not pay
+
     bends = np.abs(np.diff(differences))
-    # A step on a smooth trend is the only extremum of its differences, so the detector has no peers for it.
-    peaks = np.union1d(
-        detect_spikes(differences, 20, 2.0), np.abs(padded[2:-2] - (padded[:-4] + padded[4:]) / 2).argmax()
+    size = min(2 * _NEIGHBOURHOOD + 1, len(bends))
+    usual = ndimage.percentile_filter(bends, 90, size) + 1e-9 * np.abs(differences).max()
+    steep = np.flatnonzero(bends > threshold * usual)
+    groups = np.split(steep, 1 + np.flatnonzero(np.diff(steep) > _LONGEST_TOP))
+    return np.array([(each[0] + 1, each[-1]) for each in groups if len(each) > 1], np.int64).reshape(-1, 2)
+
+
+def _lasts(differences: Floats, first: int, last: int) -> bool:
+    """Whether a spike is a step: a QRS or a glitch is undone at once by a spike of the other sign."""
+    spike = differences[first : last + 1] - differences[[first - 1, last + 1]].mean()
+    peak, reach = spike[np.abs(spike).argmax()], 2 * (last - first) + _LONGEST_TOP
+    around = differences[max(first - reach, 0) : last + reach + 1]
+    level = np.median(differences[max(first - _NEIGHBOURHOOD, 0) : last + _NEIGHBOURHOOD])
+    # The wide level suits a pulse, and the near one a steep trend.
+    return any(
+        ((around - base) * np.sign(peak)).min() > -abs(peak) / 3 for base in (level, np.median(around))
     )
-    spans = spike_feet(differences, peaks)
-    usual = [np.quantile(bends[max(peak - _NEIGHBOURHOOD, 0) : peak + _NEIGHBOURHOOD], 0.9) for peak in peaks]
-    return spans[
-        spike_slopes(differences, spans) > threshold * np.array(usual) + 1e-9 * np.abs(differences).max()
-    ]
+
+
+def _step_spans(differences: Floats, steps: Any, threshold: float) -> Indices:
+    runs = _steep_runs(differences, threshold)
+    if steps is None:
+        return runs[np.array([_lasts(differences, *run) for run in runs], np.bool_)]
+    spans = spike_spans(differences, steps, 2, 1)
+    if np.ndim(steps) == 1:
+        for row, at in enumerate(steps):
+            holding = runs[(runs[:, 0] <= at) & (at <= runs[:, 1])]
+            spans[row] = holding[0] if len(holding) else at
+    return np.unique(spans, axis=0)
 
 
 def remove_steps(
@@ -44,7 +69,8 @@ def remove_steps(
     steps : array_like of int, optional
         For each step, the first sample that it affects. By default they are detected.
     threshold : float
-        A detected spike must be this many times steeper than nine tenths of its surroundings.
+        A detected spike must be this many times steeper than nine tenths of its surroundings. One that is
+        undone at once, as a glitch is, does not count. Some QRS complexes still do: for ECG, give `steps`.
 
     Notes
     -----
@@ -57,11 +83,7 @@ def remove_steps(
         faults, spans = np.zeros(len(channel)), np.zeros((0, 2), np.int64)
         if len(channel) > order + 4:
             differences = np.pad(np.diff(channel, order), (order, 0), mode="edge")
-            spans = (
-                _find_steps(differences, threshold)
-                if steps is None
-                else spike_spans(differences, steps, 2, 1)
-            )
+            spans = _step_spans(differences, steps, threshold)
             for first, last in spans:
                 spike = lift(differences, first, last, FASTEST_MASK)
                 faults[first : last + 1] += spike
