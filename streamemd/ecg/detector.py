@@ -1,6 +1,7 @@
 """Finds heartbeats in a stream of one or more leads.
 
 A small trained network gives, for each lead and instant, the chance of a QRS and how clear the lead is.
+It is shown the lead, and how like that lead's earlier beats each instant is.
 The leads vote by their clarity, and each beat is then placed on the QRS's main deflection.
 """
 
@@ -8,16 +9,24 @@ import numpy as np
 from scipy import ndimage, special
 
 from streamemd.arrays import Flags, Floats, Indices
-from streamemd.ecg.network import trained, view_of
+from streamemd.ecg.likeness import UsualQrs, with_likeness
+from streamemd.ecg.network import View, trained, view_of
 
 RATE = 125.0  # Hz, of the network
 CONTEXT = 768  # samples at that rate that it is shown
 
 _THRESHOLD = 0.5
+_SURE = 0.93  # a beat below this is doubtful, and needs the circumstances on its side
 # All in seconds:
 _REFRACTORY = 0.2
+_DOUBTFUL_REFRACTORY = 0.28
+_TRUST = 5.0  # after a sure beat, in which doubtful ones are believed
+_EDGE = 0.1  # at the newest end, where a QRS is cut short
+_STUDY_EVERY = 2.4
 _SHORTEST_STREAM = 0.2
-_LOOK_BACK = 0.3  # before the last settled point, as a beat may move a little from call to call
+_LOOK_BACK = 0.3  # before the last settled point
+_DRIFT = 0.1  # by which a beat may move back from one call to the next, and still be reported
+_SAME_BEAT = 0.15
 _LEAD_SKEW = 0.024  # by which leads may disagree about a beat
 _LONG_GAP = 0.1  # could hide a whole QRS
 _QRS_REACH = 0.065
@@ -30,7 +39,7 @@ _LOYALTY = 1.5
 
 
 class BeatDetector:
-    """Streaming QRS detector. Its state is a few numbers, and it depends on no unit, offset or polarity.
+    """Streaming QRS detector. It keeps one QRS shape a lead, and depends on no unit, offset or polarity.
 
     Parameters
     ----------
@@ -43,9 +52,10 @@ class BeatDetector:
     def __init__(self, fs: float, channels: int) -> None:
         self._fs = fs
         self._channels = channels
-        self._settled = 0
-        self._last_beat = -np.inf
+        self._settled = self._studied = 0
+        self._last_beat = self._last_sure = -np.inf
         self._lead = 0  # on which beats are placed
+        self._usual = [UsualQrs() for _ in range(channels)]
         self._upward = np.zeros(channels)  # running mean: +1 if the main deflections point up, -1 if down
 
     def update(self, samples: Floats, missing: Flags, start: int, settled: int) -> tuple[Indices, Floats]:
@@ -74,29 +84,43 @@ class BeatDetector:
 
         beats: list[int] = []
         confidences: list[float] = []
-        for centre, confidence, merit in self._candidates(samples, missing, earliest - start):
+        views = [view_of(lead, fs, RATE) for lead in samples.T]
+        candidates = self._candidates(views, missing, earliest - start)
+        sure = [self._last_sure - start, *(centre for centre, chance, _ in candidates if chance >= _SURE)]
+        for centre, confidence, merit in candidates:
+            if confidence < _SURE:
+                nearest = min(abs(centre - other) for other in sure) / fs
+                if not _DOUBTFUL_REFRACTORY < nearest < _TRUST or centre > len(samples) - _EDGE * fs:
+                    continue
             lead = self._lead if _LOYALTY * merit[self._lead] >= merit.max() else int(merit.argmax())
             peak, upward = self._main_deflection(samples[:, lead], centre, self._upward[lead])
             present = self._nearest_present(missing, peak)
-            if present is None or start + present < earliest - _LEAD_SKEW * fs * 4:
+            if present is None or start + present < earliest - _DRIFT * fs:
                 continue
-            if start + present - (beats[-1] if beats else self._last_beat) < _REFRACTORY * fs * 0.75:
+            if start + present - (beats[-1] if beats else self._last_beat) < _SAME_BEAT * fs:
                 continue
             beats.append(max(start + present, earliest))
             confidences.append(confidence)
             if beats[-1] < settled:
                 self._last_beat, self._lead = beats[-1], lead
+                if confidence >= _SURE:
+                    self._last_sure = beats[-1]
                 self._upward[lead] += 0.2 * (upward - self._upward[lead])
+
+        if settled - self._studied >= _STUDY_EVERY * fs:
+            for channel, view in enumerate(views):
+                self._study(channel, samples[:, channel], view, self._studied - start, settled - start)
+            self._studied = settled
         return np.array(beats, np.int64), np.array(confidences, np.float64)
 
-    def _candidates(self, samples: Floats, missing: Flags, first: int) -> list[tuple[int, float, Floats]]:
+    def _candidates(self, views: list[View], missing: Flags, first: int) -> list[tuple[int, float, Floats]]:
         """For each likely beat from about `first` on: its place, its chance, and each lead's support."""
-        if len(samples) < _SHORTEST_STREAM * self._fs:
+        if len(missing) < _SHORTEST_STREAM * self._fs:
             return []
-        views = [view_of(lead, self._fs, RATE) for lead in samples.T]
         view = views[0]
         begin = min(max(0, int(view.from_lead(first) - _LOOK_BACK * RATE)), len(view.values) - 1)
-        logits = np.array([trained("beats")(each.values, begin) for each in views], np.float64)
+        inputs = (with_likeness(each, usual.shape) for each, usual in zip(views, self._usual, strict=True))
+        logits = np.array([trained("beats")(each, begin) for each in inputs], np.float64)
         chance, clarity = special.expit(logits).transpose(1, 0, 2)
         chance[[not each.values.any() for each in views]] = 0
         if missing.any():
@@ -108,12 +132,23 @@ class BeatDetector:
         vote = chance[0] if self._channels == 1 else _vote(chance, clarity)
         found = []
         for peak in _peaks(vote):
-            low = max(peak - round(_QRS_REACH * RATE), 0)
-            near = slice(low, peak + round(_QRS_REACH * RATE) + 1)
-            centre = view.to_lead(begin + low + vote[near] @ np.arange(len(vote[near])) / vote[near].sum())
-            merit = chance[:, near].max(axis=1) * clarity[:, peak]
-            found.append((max(round(centre), 0), float(vote[peak]), merit))
+            merit = chance[:, _around(peak)].max(axis=1) * clarity[:, peak]
+            found.append((_centre(vote, peak, view, begin), float(vote[peak]), merit))
         return found
+
+    def _study(self, channel: int, lead: Floats, view: View, first: int, stop: int) -> None:
+        """Teach a lead's usual QRS the beats between `first` and `stop`.
+
+        They are found without its help: a shape that chose its own lessons could lock on to a tall P wave.
+        """
+        begin = max(0, int(view.from_lead(first)))
+        chance, clarity = special.expit(trained("beats")(with_likeness(view, None), begin).astype(np.float64))
+        usual = self._usual[channel]
+        for peak in _peaks(chance):
+            centre = _centre(chance, peak, view, begin)
+            if centre < stop:
+                tip, _ = self._main_deflection(lead, centre, usual.polarity)
+                usual.learn(view, tip, (chance[peak] * clarity[peak]) ** 4)
 
     def _main_deflection(self, lead: Floats, centre: int, habit: float) -> tuple[int, float]:
         """The tip of the largest deflection near `centre`, and +1 or -1 as the upward one is larger."""
@@ -146,6 +181,17 @@ def _vote(chance: Floats, clarity: Floats) -> Floats:
     widened = ndimage.maximum_filter1d(chance, 2 * round(_LEAD_SKEW * RATE) + 1)
     weight = clarity**3 + 1e-9
     return np.maximum((weight * widened).sum(axis=0) / weight.sum(axis=0), (chance * clarity).max(axis=0))
+
+
+def _around(peak: int) -> slice:
+    return slice(max(peak - round(_QRS_REACH * RATE), 0), peak + round(_QRS_REACH * RATE) + 1)
+
+
+def _centre(chance: Floats, peak: int, view: View, begin: int) -> int:
+    """The centre of mass of a peak, as a sample of the lead. `chance` starts at `begin` in `view`."""
+    near = _around(peak)
+    mass = chance[near]
+    return max(round(view.to_lead(begin + near.start + (mass * np.arange(len(mass))).sum() / mass.sum())), 0)
 
 
 def _peaks(vote: Floats) -> list[int]:

@@ -27,7 +27,8 @@ _LARGEST = 12.0  # times the typical peak
 class View:
     """A lead as a network sees it. Its last sample coincides with the lead's last."""
 
-    values: Singles
+    values: Singles  # free of units, and compressed
+    linear: Floats  # in the lead's units
     origin: float  # where values[0] lies in the lead
     step: float  # lead samples in one of ours
 
@@ -49,10 +50,10 @@ def view_of(lead: Floats, fs: float, rate: float) -> View:
     blocks = max(1, round(count / rate / _BLOCK_SECONDS))
     peaks = np.sort(np.maximum.reduceat(np.abs(values), np.arange(blocks) * count // blocks))
     if peaks[-1] <= 1e-10 * abs(lead[-1]):  # flat but for rounding
-        return View(np.zeros(count, np.float32), origin, step)
+        return View(np.zeros(count, np.float32), values, origin, step)
     typical = max(peaks[blocks // 2], peaks[-1] / _LARGEST)
     # Compression keeps a P wave and an artefact a hundred times its size both in range.
-    return View(np.arcsinh((values * (4 / typical)).astype(np.float32)), origin, step)
+    return View(np.arcsinh((values * (4 / typical)).astype(np.float32)), values, origin, step)
 
 
 class Network:
@@ -60,7 +61,7 @@ class Network:
 
     Parameters
     ----------
-    stem, head : (width, STEM_TAPS + 1) and (outputs * STRIDE, width + 1) arrays
+    stem, head : (width, STEM_TAPS * inputs + 1) and (outputs * STRIDE, width + 1) arrays
         Weights, with the bias in the last column.
     kernels, biases, dilations : (layers, width, width, 3), (layers, width) and (layers,) arrays
         Of the residual layers. Dilations are in frames.
@@ -76,13 +77,13 @@ class Network:
         ]
 
     def __call__(self, values: Singles, first: int = 0) -> Singles:
-        """The logits, (outputs, samples), from sample `first` on. Only what reaches those is worked out."""
+        """The logits, (outputs, samples from `first` on), for (samples,) or (samples, inputs) values."""
         frames, wanted = len(values) // STRIDE, first // STRIDE
         room, margin = frames + _FRAMES_AT_ONCE, max(self._dilations)
-        padded = np.zeros((room + STEM_TAPS // STRIDE, STRIDE), np.float32)
-        padded.ravel()[(STEM_TAPS - STRIDE) // 2 :][: len(values)] = values
+        padded = np.zeros((room + STEM_TAPS // STRIDE, values.size // frames), np.float32)
+        padded.reshape(-1, *values.shape[1:])[(STEM_TAPS - STRIDE) // 2 :][: len(values)] = values
         state = np.zeros((room, self._width), np.float32)
-        reach = sum(self._dilations)
+        reach = sum(self._dilations)  # frames further back than this cannot matter
         _convolve(self._stem, padded, 1, state, max(wanted - reach, 0), frames)
 
         active = np.zeros((room + 2 * margin, self._width), np.float32)

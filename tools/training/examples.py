@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy import ndimage, signal
 
 from streamemd.arrays import Floats, Singles
-from streamemd.ecg import delineation, detector
+from streamemd.ecg import delineation, detector, likeness
 from streamemd.ecg.network import view_of
 from tools.training import rhythms, strips
 from tools.training.rhythms import either_sign, log_uniform
@@ -26,6 +26,7 @@ class Recipe:
     loudest: float  # deviation of the noise over the height of the beats
     stretch: float  # deviation of the logarithm of the speed
     inverted: float
+    likeness: bool  # whether the network is also shown the match with the usual QRS
 
 
 RECIPES = {
@@ -33,12 +34,13 @@ RECIPES = {
         detector.RATE,
         detector.CONTEXT,
         dict(
-            mitdb=0.45, holters=0.07, cudb=0.05, ludb=0.05, rebuilt=0.13, invented=0.19, vf=0.015, none=0.045
+            mitdb=0.43, holters=0.07, cudb=0.05, ludb=0.05, rebuilt=0.13, invented=0.19, vf=0.015, none=0.065
         ),
         noisy=0.55,
         loudest=0.7,
         stretch=0.16,
         inverted=0.4,
+        likeness=True,
     ),
     "waves": Recipe(
         delineation.RATE,
@@ -48,13 +50,14 @@ RECIPES = {
         loudest=0.12,
         stretch=0.09,
         inverted=0.2,
+        likeness=False,
     ),
 }
 
 
 @dataclass(frozen=True)
 class Example:
-    values: Singles
+    values: Singles  # (samples, inputs)
     labels: Labels
     distance: Floats  # to the nearest beat, in seconds
     clarity: Floats  # 1 where the ECG stands clear of noise, 0 where it is drowned or absent
@@ -110,7 +113,8 @@ class Examples:
             begin = strip.anchors[rng.integers(len(strip.anchors))] - rng.integers(length)
             begin = min(max(begin, 0), len(strip.samples) - length)
         taken = np.minimum(np.arange(begin, begin + length), len(strip.samples) - 1)
-        x, labels = strip.samples[taken] * either_sign(rng, 1 - recipe.inverted), strip.labels[taken]
+        sign = either_sign(rng, 1 - recipe.inverted)
+        x, labels = sign * strip.samples[taken], strip.labels[taken]
         beats = strip.beats[(strip.beats > begin - fs) & (strip.beats < begin + length + fs)] - begin
         present = np.full(length, source != "none")
 
@@ -136,13 +140,42 @@ class Examples:
         x = self._recorded_badly(x / height + noise, fs, empty=source == "none")
 
         view = view_of(x, fs, recipe.rate)
-        values = view.values[np.clip(np.arange(-count, 0), -len(view.values), -1)]
+        values = view.values[:, None]
+        if recipe.likeness:
+            values = likeness.with_likeness(view, self._usual_qrs(strip, begin, view.step, sign / height))
+        values = values[np.clip(np.arange(-count, 0), -len(values), -1)]
         places = length - 1 - view.step * np.arange(count)[::-1]
         nearest = (places + 0.5).astype(np.int64).clip(0)
         distance = np.abs(places[:, None] - np.append(beats, -1e6)).min(axis=1) / fs
         if source != "none" and recipe.loudest < 0.2:
             labels[level > 0.25] = ANY
         return Example(values, labels[nearest], distance, clarity[nearest])
+
+    def _usual_qrs(self, strip: Strip, begin: int, step: float, gain: float) -> Floats | None:
+        """What a detector may have learnt by sample `begin`: mostly the truth, else nothing or a stale shape."""
+        rng, chance = self._rng, self._rng.random()
+        beats = strip.beats[(strip.beats > 0) & (strip.beats < len(strip.samples))]
+        if chance < 0.25:
+            return None
+        if chance < 0.3 or not len(beats):
+            strip = self._sources["ludb"]()
+            beats, step = strip.beats, strip.fs / self._recipe.rate
+            gain = either_sign(rng) * log_uniform(rng, 0.2, 5)
+        elif chance < 0.34:
+            gain = -gain
+        elif chance < 0.39:  # the P or the T wave
+            beats = beats + round(strip.fs * rng.choice([-0.16, 0.26]) * rng.uniform(0.7, 1.3))
+        last = max(int(np.searchsorted(beats, begin)), 12)
+        chosen = rng.choice(beats[max(last - 30, 0) : last], rng.integers(3, 14))
+        places = chosen[:, None] + step * (
+            likeness.OFFSETS + rng.normal(0, 1.5) + rng.normal(0, 0.3, (len(chosen), 1))
+        )
+        below = places.astype(np.int64).clip(0, len(strip.samples) - 2)
+        share = (places - below).clip(0, 1)
+        shape = gain * ((1 - share) * strip.samples[below] + share * strip.samples[below + 1]).mean(axis=0)
+        if rng.random() < 0.25:
+            shape += log_uniform(rng, 0.005, 0.06) * rng.standard_normal(len(shape)).cumsum()
+        return (shape - np.median(shape)) * np.exp(rng.normal(0, 0.7 if rng.random() < 0.1 else 0.12))
 
     def _knots(self, length: int, count: int, size: float) -> tuple[Floats, Floats]:
         return np.linspace(0, length, count), size * self._rng.standard_normal(count)
@@ -165,17 +198,24 @@ class Examples:
         rng, recipe = self._rng, self._recipe
         noise, time = np.zeros(length), np.arange(length) / fs
         if always or rng.random() < recipe.noisy:
-            kind = rng.choice(5, p=[0.45, 0.25, 0.13, 0.12, 0.05])
+            kind = rng.choice(5, p=[0.55, 0.21, 0.1, 0.1, 0.04])
             if kind < 2:
                 noise = self._recorded(("em", "ma")[kind], length)
                 if rng.random() < 0.3:
                     noise = 0.75 * (noise + self._recorded("em", length))
+                if rng.random() < 0.4:  # other electrodes, other spectra
+                    slow = ndimage.gaussian_filter1d(noise, log_uniform(rng, 0.008, 0.05) * fs)
+                    tilted = slow + log_uniform(rng, 0.4, 3) * (noise - slow)
+                    noise = tilted * noise.std() / tilted.std()
+                if rng.random() < 0.25:  # a tugged electrode jumps one way
+                    skewed = np.exp(rng.uniform(0.5, 1.3) * (noise / noise.std()).clip(-2.5, 2.5))
+                    noise = either_sign(rng) * (skewed - skewed.mean()) * noise.std() / skewed.std()
             elif kind < 4:
                 memory = 0 if kind == 2 else 1 - log_uniform(rng, 0.02, 0.6)
                 noise = signal.lfilter([0.7 * (1 - memory**2) ** 0.5], [1, -memory], rng.normal(size=length))
             else:
                 noise = np.sin(2 * np.pi * rng.uniform(9, 62) * time)
-            noise *= recipe.loudest * log_uniform(rng, 0.05, 1)
+            noise *= recipe.loudest * log_uniform(rng, 0.05 if kind else 0.12, 1)
             if rng.random() < 0.35:  # a burst
                 noise *= 1.3 * (abs(time - rng.uniform(0, time[-1])) < log_uniform(rng, 0.15, 3))
         if rng.random() < 0.3:

@@ -38,7 +38,7 @@ def rebuilt(rng: Generator, strip: Strip, strength: float) -> Strip:
     following = np.roll(kinds, -1)
     rest = (kinds == NONE) & (np.roll(kinds, 1) == T)
     gains, stretches = np.ones((2, len(kinds)))
-    for kind, gain, stretch in ((P, 0.4, 0.1), (QRS, 0.4, 0.2), (T, 0.6, 0.15)):
+    for kind, gain, stretch in ((P, 0.55, 0.1), (QRS, 0.4, 0.2), (T, 0.6, 0.15)):
         gains[kinds == kind] = np.exp(strength * gain * rng.standard_normal())
         stretches[kinds == kind] = np.exp(strength * stretch * rng.standard_normal())
     stretches[(kinds == NONE) & (np.roll(kinds, 1) == P)] = log_uniform(rng, 0.5, 2.5)
@@ -125,7 +125,9 @@ def invented(rng: Generator) -> Strip:
     others = [ventricles(not paced), ventricles(True)]
     other_sizes = [log_uniform(rng, 0.4, 2.5), log_uniform(rng, 0.35, 3.5)]
     p_wave = _bump(rng.uniform(0.08, 0.125) * min(squeeze * 1.2, 1), rng.uniform(0.8, 1.3), rng.uniform(1, 2))
-    p_wave *= either_sign(rng, 0.8) * log_uniform(rng, 0.05, 0.3)
+    if peaked := rng.random() < 0.3:
+        p_wave = p_wave ** rng.uniform(1, 3)
+    p_wave *= either_sign(rng, 0.8) * (log_uniform(rng, 0.15, 0.8) if peaked else log_uniform(rng, 0.05, 0.3))
     lead_in = len(p_wave) + round(_FS * log_uniform(rng, 0.02, 0.15) * min(squeeze, 1) ** 2)
     tail = -rng.uniform(0, 0.15) * np.exp(-np.arange(30) / rng.uniform(1, 8))
     spike = either_sign(rng) * log_uniform(rng, 0.15, 4) * np.concatenate([[1, rng.uniform(-0.7, 0.7)], tail])

@@ -21,6 +21,7 @@ from tools.training.strips import UNMARKED
 WIDTH = 32
 BATCH = 32
 DILATIONS = {"beats": (1, 2, 4, 1, 8, 16, 32, 12, 4, 2, 1), "waves": (1, 2, 4, 8, 16, 32, 48, 16, 8, 4, 2, 1)}
+INPUTS = {"beats": 3, "waves": 1}
 OUTPUTS = {"beats": 2, "waves": 4}
 
 
@@ -30,14 +31,15 @@ class Model(nn.Module):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.dilations = DILATIONS[name]
-        self.stem = nn.Linear(STEM_TAPS, WIDTH)
+        self.stem = nn.Linear(STEM_TAPS * INPUTS[name], WIDTH)
         self.kernels = nn.Parameter(0.04 * torch.randn(len(self.dilations), WIDTH, 3 * WIDTH))
         self.biases = nn.Parameter(torch.zeros(len(self.dilations), WIDTH))
         self.head = nn.Linear(WIDTH, OUTPUTS[name] * STRIDE)
 
     def forward(self, values: Tensor) -> Tensor:
         edge = (STEM_TAPS - STRIDE) // 2
-        state = self.stem(functional.pad(values, (edge, edge)).unfold(1, STEM_TAPS, STRIDE))
+        taps = functional.pad(values, (0, 0, edge, edge)).unfold(1, STEM_TAPS, STRIDE)
+        state = self.stem(taps.transpose(2, 3).flatten(2))
         state = state[:, None].permute(0, 3, 1, 2)  # a channels-last image is torch's fast path
         for kernel, bias, dilation in zip(self.kernels, self.biases, self.dilations, strict=True):
             kernel = kernel.view(WIDTH, 1, 3, WIDTH).permute(0, 3, 1, 2)
@@ -140,6 +142,7 @@ def main() -> None:
     args = parser.parse_args()
 
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
     torch.manual_seed(args.seed)
     model = Model(args.name)
     if args.resume:

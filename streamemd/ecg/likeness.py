@@ -1,0 +1,102 @@
+"""How much each instant of a lead looks like that lead's usual QRS.
+
+This is a matched filter, whitened against the window at hand. It tells beats from motion artefacts of the
+same size, which shape alone, without knowing the patient, cannot.
+"""
+
+import numpy as np
+
+from streamemd.arrays import Floats, Singles
+from streamemd.compiling import kernel
+from streamemd.ecg.network import View
+
+_ORDER = 6  # of the whitening filter
+_REACH = 16
+OFFSETS = np.arange(-_REACH - _ORDER, _REACH + 1)  # of a QRS shape's samples from its beat, in a View
+
+_MEMORY = 12.0  # clear beats
+_ENOUGH = 1.5
+_SLACK = 1.2  # times the usual size, above which a beat counts for less
+_LARGEST = 8.0
+
+
+class UsualQrs:
+    """The running mean of one lead's beats, each weighted by how clearly it was seen."""
+
+    def __init__(self) -> None:
+        self._sum = np.zeros(len(OFFSETS))
+        self._weight = 0.0
+
+    @property
+    def shape(self) -> Floats | None:
+        """In the lead's units; None until enough beats have been seen."""
+        return self._sum / self._weight if self._weight >= _ENOUGH else None
+
+    @property
+    def polarity(self) -> float:
+        """+1 if the beats were lined up on an upward tip, -1 if on a downward one, 0 before the first."""
+        return float(np.sign(self._sum[_REACH + _ORDER] - self._sum.mean()))
+
+    def learn(self, view: View, r: int, weight: float) -> None:
+        beat = np.interp(view.from_lead(r) + OFFSETS, np.arange(len(view.linear)), view.linear)
+        usual, size = self.shape, float(np.ptp(beat))
+        if usual is not None and size > (limit := _SLACK * float(np.ptp(usual))):
+            weight *= max(limit / size, 1 / _LARGEST) ** 3  # a large artefact must not outweigh many beats
+        kept = 1 - weight / _MEMORY
+        self._sum = kept * self._sum + weight * beat
+        self._weight = kept * self._weight + weight
+
+
+def with_likeness(view: View, shape: Floats | None) -> Singles:
+    """The beat network's input, (samples, 3): the lead, its correlation with `shape`, and the fitted gain."""
+    inputs = np.zeros((len(view.values), 3), np.float32)
+    inputs[:, 0] = view.values
+    if shape is not None and view.values.any():
+        whitener = _whitener(view.linear)
+        lead, pattern = _filtered(view.linear, whitener), _filtered(shape, whitener)[_ORDER:]
+        _match(lead, pattern - pattern.mean(), inputs)
+    return inputs
+
+
+@kernel
+def _whitener(x: Floats) -> Floats:
+    """The prediction-error filter of `x`, by Levinson's recursion."""
+    lags, taps = np.zeros(_ORDER + 1), np.zeros(_ORDER + 1)
+    for i in range(len(x)):
+        for lag in range(min(i, _ORDER) + 1):
+            lags[lag] += x[i] * x[i - lag]
+    taps[0], error = 1.0, 1.0001 * lags[0]  # the excess keeps empty bands from being blown up
+    for order in range(1, _ORDER + 1):
+        reflection = 0.0
+        for k in range(order):
+            reflection -= taps[k] * lags[order - k] / error
+        for k in range(order // 2 + 1):
+            low, high = taps[k], taps[order - k]
+            taps[k], taps[order - k] = low + reflection * high, high + reflection * low
+        error *= 1 - reflection * reflection
+    return taps
+
+
+@kernel
+def _filtered(x: Floats, taps: Floats) -> Floats:
+    out = np.zeros(len(x))
+    for i in range(_ORDER, len(x)):
+        for k in range(_ORDER + 1):
+            out[i] += taps[k] * x[i - k]
+    return out
+
+
+@kernel
+def _match(lead: Floats, pattern: Floats, inputs: Singles) -> None:
+    own = 1e-300
+    for value in pattern:
+        own += value * value
+    for i in range(len(lead)):
+        product, energy = 0.0, 1e-3 * own
+        for k in range(max(_REACH - i, 0), min(len(pattern), len(lead) + _REACH - i)):
+            value = lead[i + k - _REACH]
+            product += pattern[k] * value
+            energy += value * value
+        gain = product / own
+        inputs[i, 1] = 2 * gain * np.sqrt(own / energy)
+        inputs[i, 2] = 3 * gain / (1 + abs(gain))
