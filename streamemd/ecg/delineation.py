@@ -16,16 +16,21 @@ MARKS = np.dtype(
 )
 
 # In samples at RATE:
-_BEFORE, _AFTER = 500, 375  # context around the beats
+_BEFORE, _AFTER = 650, 375  # context around the beats
 _QRS_SLACK = 12  # between r and a QRS that is to be its own
 _QRS_REACH = 50
 _USUAL_HALF_QRS = 11
 _P_REACH = 125  # before the QRS
-_T_REACH = 175  # after it
+_P_MEMORY = 600
+_T_REACH = 175  # after the QRS
 _SHORTEST_WAVE = 7
 
-_P_THRESHOLD = 0.6
+_SMOOTHING = 0.01  # seconds either side
+_P_THRESHOLD = 0.9
+_P_SURE = 0.985
+_P_LIKENESS = 0.5  # least height of a doubtful P wave over that of the one before
 _T_THRESHOLD = 0.5
+_FLANK = 0.3  # the chance at which a wave is taken to end, before its limits are refined
 
 Span = tuple[float, float]
 
@@ -56,7 +61,7 @@ def delineate(lead: Floats, fs: float, r: Indices) -> Rows:
     stop = min(len(lead), max(int(max(r) + _AFTER * step), int(CONTEXT * step)))
     start = max(0, min(int(min(r) - _BEFORE * step), stop - int(CONTEXT * step)))
     view = view_of(lead[start:stop], fs, RATE)
-    first = max(0, int(view.from_lead(min(r) - start)) - _QRS_REACH - _P_REACH)
+    first = max(0, int(view.from_lead(min(r) - start)) - _QRS_REACH - _P_MEMORY)
     logits = trained("waves")(view.values, first).astype(np.float64)
     chances = np.exp(logits - logits.max(axis=0))
     _, p_chance, qrs_chance, t_chance = chances / chances.sum(axis=0) * view.values.any()
@@ -69,7 +74,7 @@ def delineate(lead: Floats, fs: float, r: Indices) -> Rows:
         qrs = _qrs(qrs_chance, max(round(view.from_lead(beat - start)) - first, 0))
         onset, offset = in_lead(qrs)
         qrs_on, qrs_off = row["qrs_on"], row["qrs_off"] = min(onset, beat), max(offset, beat)
-        if span := _p_wave(p_chance, qrs_chance, qrs[0]):
+        if span := _p_wave(view.linear[first:], p_chance, qrs_chance, qrs[0]):
             onset, offset = in_lead(span)
             if onset > 0:
                 row["p_on"], row["p_peak"], row["p_off"] = _with_peak(lead, fs, onset, min(offset, qrs_on))
@@ -104,22 +109,32 @@ def _qrs(chance: Floats, r: int) -> Span:
 
 def _waves(chance: Floats, low: int, high: int, threshold: float) -> list[Span]:
     spans = []
-    for begin, end in _runs(chance[low:high] > threshold / 2):
+    for begin, end in _runs(chance[low:high] > _FLANK):
         peak = low + begin + int(chance[low + begin : low + end].argmax())
         if chance[peak] > threshold and end - begin >= _SHORTEST_WAVE:
             spans.append(_expected_limits(chance, peak, low, high))
     return spans
 
 
-def _p_wave(chance: Floats, qrs_chance: Floats, qrs_on: float) -> Span | None:
+def _p_wave(values: Floats, chance: Floats, qrs_chance: Floats, qrs_on: float) -> Span | None:
     """The last P wave between the previous QRS and this one."""
     high = max(round(qrs_on) + 1, 0)
     low = max(high - _P_REACH, 0)
     if earlier := _runs(qrs_chance[low : max(high - _QRS_SLACK, 0)] > 0.8):
         low += earlier[-1][1]
     spans = _waves(chance, low, high, _P_THRESHOLD)
-    cut_short = len(spans) == 1 and chance[low] > _P_THRESHOLD
-    return spans[-1] if spans and not cut_short else None
+    if not spans or (len(spans) == 1 and chance[low] > 2 * _FLANK):  # none, or one that is cut short
+        return None
+    span = spans[-1]
+    if chance[_samples(span)].max() > _P_SURE:
+        return span
+    # In noise the network leans on the rhythm and expects a P wave, so a doubtful one must match the last.
+    before = _waves(chance, max(high - _P_MEMORY, 0), low, _P_THRESHOLD)
+    if not before:
+        return None
+    last, wave = _bulge(values[_samples(before[-1])], RATE), _bulge(values[_samples(span)], RATE)
+    tip = int(np.abs(last).argmax())
+    return span if (wave * last[tip]).max() > _P_LIKENESS * last[tip] ** 2 else None
 
 
 def _t_wave(chance: Floats, qrs_chance: Floats, qrs_off: float) -> Span | None:
@@ -131,13 +146,24 @@ def _t_wave(chance: Floats, qrs_chance: Floats, qrs_off: float) -> Span | None:
     return max(_waves(chance, low, high, _T_THRESHOLD), key=lambda span: span[1] - span[0], default=None)
 
 
+def _samples(span: Span) -> slice:
+    """The span, widened to at least three samples."""
+    onset = max(round(span[0]) - 1, 0)
+    return slice(onset, max(round(span[1]) + 2, onset + 3))
+
+
+def _bulge(wave: Floats, fs: float) -> Floats:
+    """The wave smoothed, less its chord. It loses as many samples at one end as at the other."""
+    width = 2 * min(int(_SMOOTHING * fs), (len(wave) - 1) // 4) + 1
+    sums = np.concatenate([[0], (wave - wave[0]).cumsum()])
+    smooth = (sums[width:] - sums[:-width]) / width
+    return smooth - smooth[0] - (smooth[-1] - smooth[0]) * np.arange(len(smooth)) / (len(smooth) - 1)
+
+
 def _with_peak(lead: Floats, fs: float, onset: int, offset: int) -> tuple[int, int, int]:
-    """Onset, peak and offset, the peak being where the smoothed wave is furthest from its chord."""
+    """Onset, peak and offset, the peak being where the wave is furthest from its chord."""
     if offset - onset < 2:
         return -1, -1, -1
-    wave = lead[onset : offset + 1] - lead[onset]
-    wave = wave - wave[-1] * np.arange(len(wave)) / (len(wave) - 1)
-    reach = min(int(0.012 * fs), (len(wave) - 3) // 2)
-    sums = wave.cumsum()
-    smooth = sums[2 * reach + 1 : -1] - sums[: -2 * reach - 2]
-    return onset, onset + reach + 1 + int(np.abs(smooth).argmax()), offset
+    bulge = _bulge(lead[onset : offset + 1], fs)
+    lost = (offset + 1 - onset - len(bulge)) // 2
+    return onset, onset + lost + 1 + int(np.abs(bulge[1:-1]).argmax()), offset

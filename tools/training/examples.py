@@ -94,7 +94,7 @@ class Examples:
     def batch(self, size: int) -> list[Example]:
         """Examples of one length; now and then a short one, as at the start of a stream."""
         rng, recipe = self._rng, self._recipe
-        count = recipe.samples * (rng.integers(1, 4) if rng.random() < 0.15 else 4) // 4
+        count = recipe.samples * (int(rng.integers(1, 4)) if rng.random() < 0.15 else 4) // 4
         # Making an example costs more than learning from it, so each is used about four times.
         recent = self._recent.setdefault(count, deque(maxlen=4000))
         fresh = size if len(recent) < 500 else size // 4
@@ -108,7 +108,7 @@ class Examples:
         spread = recipe.stretch * (0.3 if source in ("invented", "cudb", "vf") else 1)
         fs = strip.fs * np.exp(spread * np.clip(rng.standard_normal(), -2.2, 2.2))
         length = int(count * fs / recipe.rate)
-        begin = rng.integers(max(len(strip.samples) - length, 0) + 1)
+        begin = int(rng.integers(max(len(strip.samples) - length, 0) + 1))
         if strip.anchors is not None and (source == "qtdb" or rng.random() < 0.5):
             begin = strip.anchors[rng.integers(len(strip.anchors))] - rng.integers(length)
             begin = min(max(begin, 0), len(strip.samples) - length)
@@ -152,7 +152,7 @@ class Examples:
         return Example(values, labels[nearest], distance, clarity[nearest])
 
     def _usual_qrs(self, strip: Strip, begin: int, step: float, gain: float) -> Floats | None:
-        """What a detector may have learnt by sample `begin`: mostly the truth, else nothing or a stale shape."""
+        """What a detector may have learnt by sample `begin`: mostly the truth, else nothing or an error."""
         rng, chance = self._rng, self._rng.random()
         beats = strip.beats[(strip.beats > 0) & (strip.beats < len(strip.samples))]
         if chance < 0.25:

@@ -53,8 +53,8 @@ def rebuilt(rng: Generator, strip: Strip, strength: float) -> Strip:
     elif chance < 0.47:
         removed = (kinds == P) & (rng.random(len(kinds)) < 0.25)
     elif chance < 0.57:  # P waves that are not conducted
-        for run in np.flatnonzero((kinds == QRS) & (rng.random(len(kinds)) < 0.35)):
-            removed[run : run + 3] = np.isin(kinds[run : run + 3], (QRS, NONE, T))
+        for at in np.flatnonzero((kinds == QRS) & (rng.random(len(kinds)) < 0.35)):
+            removed[at : at + 3] = np.isin(kinds[at : at + 3], (QRS, NONE, T))
     if fibrillating or rng.random() < 0.25:
         stretches[rest] *= np.exp(0.7 * rng.standard_normal(rest.sum())).clip(0, 3)
     if fibrillating:
