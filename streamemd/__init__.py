@@ -12,6 +12,7 @@ from .decomposition.masked_emd import ma_upemd, mama_emd, masking_emd, upemd
 from .decomposition.modes import Decomposition
 from .decomposition.selection import select_modes
 from .decomposition.steps import remove_steps
+from .ecg.twelve_lead import TwelveLead, twelve_lead
 from .errors import StreamemdError
 from .formats import Recording, read
 from .pipeline import Pipeline, process
@@ -23,6 +24,7 @@ __all__ = [
     "Recording",
     "Result",
     "StreamemdError",
+    "TwelveLead",
     "ceemdan",
     "eemd",
     "emd",
@@ -40,5 +42,6 @@ __all__ = [
     "remove_steps",
     "select_modes",
     "sk_emd",
+    "twelve_lead",
     "upemd",
 ]

@@ -8,12 +8,12 @@ import logging
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from streamemd_nodes.cli import demo, replay, run, streams
+from streamemd_nodes.cli import demo, replay, run, streams, twelve_lead
 from streamemd_nodes.console import Console
 
 log = logging.getLogger("streamemd_nodes")
 
-_COMMANDS = {"demo": demo, "run": run, "replay": replay, "streams": streams}
+_COMMANDS = {"demo": demo, "run": run, "replay": replay, "streams": streams, "twelve-lead": twelve_lead}
 _INTERRUPTED = 130
 
 
