@@ -1,0 +1,1 @@
+"""Scores on public recordings, beside the peers'."""

@@ -1,0 +1,37 @@
+"""The ECG pipeline with one stage patched out, so that the product needs no switches for it."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.decomposition.stream_modes import StreamModes
+
+
+class _Undecomposed(StreamModes):
+    def decompose(self, x: Floats, start: int) -> tuple[Floats, Floats]:
+        return np.empty((0, len(x))), x
+
+
+def _nothing(x: Floats, *_: Any) -> Floats:
+    return np.zeros(len(x))
+
+
+# What to patch under streamemd.ecg, and its stand-in.
+ABLATIONS: dict[str, tuple[str, Any]] = {
+    "MA-EMD's lift": ("cleaner.LeadCleaner._lift_spikes", staticmethod(_nothing)),
+    "ICEEMDAN": ("cleaner.StreamModes", _Undecomposed),
+    "ICEEMDAN and the gains": ("cleaner.shrink", lambda modes, *_: modes.sum(axis=0)),
+    "templates": ("beat_memory.BeatMemory.predict", lambda *_: 0.0),
+    "the hum fit": ("stage.fit_mains", _nothing),
+    "the drift fit": ("cleaner.fit_drift", _nothing),
+}
+
+
+def taken_out(stage: str | None) -> AbstractContextManager[Any]:
+    if stage is None:
+        return nullcontext()
+    target, stand_in = ABLATIONS[stage]
+    return mock.patch(f"streamemd.ecg.{target}", stand_in)

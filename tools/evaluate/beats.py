@@ -1,0 +1,73 @@
+"""Beats against the annotators', and the time that is flagged as having none."""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+
+import numpy as np
+
+from .contenders import NEUROKIT, SLEEPECG, Contender, Streamemd, peer_beats
+from .evaluation import Evaluation
+from .measures import Score, f1_percent, match, pooled, within
+from .records import BEAT_SYMBOLS, Record, any_use, by_use, network_use
+from .tables import Table, figure
+
+_TOLERANCE_SECONDS = 0.15
+_NOISE_BEGINS_SECONDS = 300
+
+
+def measure(who: Contender, record: Record, minutes: int | None) -> Score:
+    start = round(_NOISE_BEGINS_SECONDS * record.fs) if record.database == "nstdb" else 0
+    stop = min(record.length, start + round(60 * minutes * record.fs)) if minutes else record.length
+    x = record.lead(start, stop)
+    at, symbols = record.marks("atr")
+    at = at - start
+    reference = at[np.isin(symbols, BEAT_SYMBOLS) & (at >= 0) & (at < len(x))]
+    episodes = zip_longest(at[symbols == "["], at[symbols == "]"], fillvalue=record.length)
+    flutter = np.array(list(episodes), int).reshape(-1, 2)
+
+    score: Score = {}
+    if isinstance(who, Streamemd):
+        result = who.process(x, record.fs)
+        found, flagged = result.beats["r"], np.zeros(len(x), bool)
+        for span in result.quality[result.quality["reason"] == "no_beats"]:
+            flagged[span["start"] : span["stop"]] = True
+        inside = within(np.arange(len(x)), flutter)
+        for name, samples in (("inside", inside), ("outside", ~inside)):
+            score[name], score[f"flagged {name}"] = samples.sum(), flagged[samples].sum()
+    else:
+        found = peer_beats(who, x, record.fs)
+    found = found[~within(found, flutter)]
+    hits = len(match(reference, found, _TOLERANCE_SECONDS * record.fs))
+    return score | {"hits": hits, "marks": len(reference) + len(found)}
+
+
+def noise_stress(run: Evaluation) -> list[Record]:
+    return run.records("nstdb", lambda record: record.name.endswith(("e06", "e00", "e_6")))
+
+
+def tables(run: Evaluation) -> Iterator[Table]:
+    def scores(who: Contender, records: list[Record]) -> list[Score]:
+        return run.scores(measure, who, [(record, run.minutes) for record in records])
+
+    contenders, mitdb, rows = run.contenders(SLEEPECG, NEUROKIT), run.records("mitdb"), []
+    databases = {"MIT-BIH": mitdb, "Noise stress": noise_stress(run), "CPSC 2021": run.records("cpsc2021")}
+    for title, records in databases.items():
+        if records:
+            columns = [by_use(records, scores(who, records), network_use) for who in contenders]
+            rows += [
+                [title, label, *(figure(f1_percent(column[label]), 2) for column in columns)]
+                for label in columns[0]
+            ]
+    note = f"Only {run.minutes} min of each record." if run.minutes else ""
+    yield Table("beats", ["F1, %", "Records", *map(str, contenders)], rows, note)
+
+    sides = ("inside", "outside")
+    rows = [
+        [title, label, *(figure(100 * pooled(group, f"flagged {side}", side), 2) for side in sides)]
+        for title, records in (("Creighton", run.records("cudb")), ("MIT-BIH", mitdb))
+        if records
+        for label, group in by_use(records, scores(Streamemd(), records), any_use).items()
+    ]
+    yield Table(
+        "no-beats", ["Time flagged, %", "Records", "In flutter or fibrillation", "Outside"], rows, note
+    )

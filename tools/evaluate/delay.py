@@ -1,0 +1,39 @@
+"""The main scores as the delay shrinks. Excerpts are short, because less delay costs more work."""
+
+from collections.abc import Iterator
+
+from . import beats, clean, pwaves, quality
+from .contenders import Streamemd
+from .evaluation import Evaluation
+from .measures import f1_percent
+from .records import any_use, by_use, least_used, listed, network_use
+from .tables import Table, figure
+
+_DELAYS = (1.5, 1.0, 0.7, 0.4)
+_MINUTES, _MITDB_RECORDS, _LUDB_RECORDS = 2, 4, 30
+
+
+def tables(run: Evaluation) -> Iterator[Table]:
+    mitdb = least_used(run.records("mitdb"), _MITDB_RECORDS, any_use)
+    ludb = least_used(run.records("ludb"), _LUDB_RECORDS, network_use)
+    stress = beats.noise_stress(run)
+    set_ups, rows = [Streamemd(delay=delay) for delay in _DELAYS], []
+
+    for title, records in (("MIT-BIH", mitdb), ("noise stress", stress)):
+        if records:
+            cases = [(record, _MINUTES) for record in records]
+            f1s = [f1_percent(run.scores(beats.measure, who, cases)) for who in set_ups]
+            rows.append([f"Beats, {title}: F1, %", *(figure(f1, 2) for f1 in f1s)])
+    if ludb:
+        f1s = [f1_percent(run.scores(pwaves.measure, who, zip(ludb))) for who in set_ups]
+        rows.append(["P waves, LUDB: F1, %", *(figure(f1, 2) for f1 in f1s)])
+    if mitdb and run.noises():
+        gains = [clean.figures(clean.scores(run, who, mitdb)) for who in set_ups]
+        rows += [[f"{name}, dB", *row] for name, *row in zip(clean.COLUMNS, *gains, strict=True)]
+        aucs = [quality.auc(quality.scores(run, who, mitdb)) for who in set_ups]
+        rows.append(["Quality: AUC", *(figure(auc, 3) for auc in aucs)])
+
+    sources = [f"MIT-BIH {listed(mitdb, any_use)}."] if mitdb else []
+    sources += [f"Noise stress {listed(stress, network_use)}."] if stress else []
+    sources += [f"LUDB: {', '.join(by_use(ludb, ludb, network_use))}."] if ludb else []
+    yield Table("delay", ["Delay", *(f"{delay} s" for delay in _DELAYS)], rows, " ".join(sources))
