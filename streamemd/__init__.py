@@ -13,6 +13,7 @@ from .decomposition.modes import Decomposition
 from .decomposition.selection import select_modes
 from .decomposition.steps import remove_steps
 from .ecg.twelve_lead import TwelveLead, twelve_lead
+from .eeg.synchrony import synchrony
 from .errors import StreamemdError
 from .formats import Recording, read
 from .pipeline import Pipeline, process
@@ -42,6 +43,7 @@ __all__ = [
     "remove_steps",
     "select_modes",
     "sk_emd",
+    "synchrony",
     "twelve_lead",
     "upemd",
 ]

@@ -61,7 +61,7 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
 def band_of(band: Any) -> tuple[float, float]:
     try:
         low, high = band
-        if all(isinstance(edge, Real) for edge in band) and 0 <= low < high < math.inf:
+        if all(isinstance(edge, Real) for edge in band) and 0 <= low < high:
             return float(low), float(high)
     except (TypeError, ValueError):
         pass

@@ -1,27 +1,29 @@
 """The one path that every sample takes, whether it comes from a file, a replay or a live stream."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .checks import as_samples, band_of, one_of, positive, refuse_transposed, whole, within
+from .despiking.kinds import GenericStage, PpgStage
 from .ecg.stage import EcgStage
+from .eeg.stage import EegStage
 from .errors import StreamemdError
 from .parallel import thread_count
-from .result import Result
+from .published_modes import MOST_MODES, PublishedModes
+from .result import MODE_STATS, Result
 from .settings import MAINS_CHOICES, Settings
 from .stage import Stage
-from .streaming.gaps import bridge
+from .streaming.gaps import bridge, longest_bridge
 from .streaming.overlap_add import OverlapAdd
 from .streaming.windows import Window, Windower, WindowPlan
 
-KINDS: dict[str, type[Stage]] = {"ecg": EcgStage}
-LONGEST_BRIDGE_SECONDS = 0.2
+KINDS: dict[str, type[Stage]] = {"ecg": EcgStage, "eeg": EegStage, "ppg": PpgStage, "generic": GenericStage}
 _MOST_CHANNELS = 4096
-_MOST_MEMBERS = 512
+_USUAL_MEMBERS, _MOST_MEMBERS = 16, 512
 _POSITIONS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "start", "stop")
 
 
@@ -37,9 +39,10 @@ class Pipeline:
     fs : float
         The sampling rate in Hz.
     channels : int
-    kind : {"ecg"}
+    kind : {"ecg", "eeg", "ppg", "generic"}
     delay : float, optional
-        The most, in seconds, that the output may trail the input. ECG: 0.4 to 5, by default 1.5.
+        The most, in seconds, that the output may trail the input. By default 1.5 for ECG (at least
+        0.4) and PPG (0.5), 1 for EEG (0.25), and for generic 1 or 96 samples, whichever is longer (32 samples).
     ensemble : int, optional
         ICEEMDAN's members. They run sixteen at a time.
     mains : {"auto", 50, 60, "off"}
@@ -48,7 +51,12 @@ class Pipeline:
         How modes are cleaned: each scaled instant by instant, or kept whole if it lies in `band`
         (Karagiannis's rule, which uses no earlier beats).
     band : (float, float), optional
-        In Hz, for `rule="band"`; by default 0.5 to 40.
+        The band to keep, in Hz. By default from 0.2 up for EEG, from 0.3 up for PPG and everything for
+        generic. ECG uses it only with `rule="band"`, by default 0.5 to 40.
+    remove : list of {"blinks", "muscle"}
+        EEG only: artefacts that cannot be taken out without some brain activity.
+    modes : int, optional
+        Also publish the cleaned signal split into this many modes, 2 to 12.
     seed : int
         For ICEEMDAN's noise.
     start : int
@@ -74,6 +82,8 @@ class Pipeline:
         mains: str | int = "auto",
         rule: str = "wiener",
         band: tuple[float, float] | None = None,
+        remove: Collection[str] = (),
+        modes: int | None = None,
         seed: int = 0,
         start: int = 0,
         threads: int | None = None,
@@ -85,18 +95,26 @@ class Pipeline:
         self._settings = Settings(
             fs=fs,
             channels=whole("channels", channels, 1, _MOST_CHANNELS),
-            ensemble=16 if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS),
+            delay=math.floor(delay * fs + 1e-9),
             mains=MAINS_CHOICES[one_of("mains", mains, MAINS_CHOICES)],
             rule=one_of("rule", rule, ("wiener", "band")),
-            band=None if band is None else band_of(band),
+            band=_checked_band(band, fs),
+            remove=_checked_artefacts(remove, kind),
             seed=whole("seed", seed, 0),
+            start=whole("start", start, 0, 2**62),
             threads=thread_count(threads),
         )
-        self._plan = WindowPlan.for_delay(math.floor(delay * fs + 1e-9), round(stage.past(fs) * fs))
+        self._ensemble = _USUAL_MEMBERS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS)
         self._stage = stage(self._settings)
+        self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past)
+        self._signals, self._tables, self._modes = stage.signals, dict(stage.tables), None
+        if modes is not None:
+            count = whole("modes", modes, 2, MOST_MODES)
+            self._modes = PublishedModes(self._settings, count, kind == "generic", self._stage.past)
+            self._signals, self._tables["mode_stats"] = (*stage.signals, "modes"), MODE_STATS
         self._windower = Windower(self._plan, channels)
-        self._joiners = {name: OverlapAdd(self._plan.fade) for name in self.signals}
-        self._first = self._next = whole("start", start, 0, 2**62)
+        self._joiners = {name: OverlapAdd(self._plan.fade) for name in self._signals}
+        self._next = self._settings.start
         self._one_dimensional = channels == 1
         self._flushed = False
 
@@ -106,14 +124,23 @@ class Pipeline:
         return self._plan.delay / self._settings.fs
 
     @property
+    def ensemble(self) -> int:
+        """ICEEMDAN's members. Set it lower to catch up with a stream; 0 skips ICEEMDAN. `quality` records it."""
+        return self._ensemble
+
+    @ensemble.setter
+    def ensemble(self, members: int) -> None:
+        self._ensemble = whole("ensemble", members, 0, _MOST_MEMBERS)
+
+    @property
     def signals(self) -> tuple[str, ...]:
         """The names of the products that are shaped like the input."""
-        return self._stage.signals
+        return self._signals
 
     @property
     def tables(self) -> tuple[str, ...]:
         """The names of the products that are rows."""
-        return tuple(self._stage.tables)
+        return tuple(self._tables)
 
     def push(self, chunk: Any) -> Result:
         """Take the next samples, `(samples,)` or `(samples, channels)`; return all that became final."""
@@ -140,24 +167,53 @@ class Pipeline:
     def _collect(self, windows: Iterable[Window]) -> Result:
         done = [self._process(window) for window in windows]
         products = {}
-        for name in self.signals:
-            signal = np.concatenate([np.empty((0, self._settings.channels)), *(part[name] for part in done)])
+        for name in self._signals:
+            more = (self._modes.count,) if self._modes and name == "modes" else ()
+            signal = np.concatenate(
+                [np.empty((0, self._settings.channels, *more)), *(part[name] for part in done)]
+            )
             products[name] = signal[:, 0] if self._one_dimensional else signal
-        for name, fields in self._stage.tables.items():
+        for name, fields in self._tables.items():
             rows = products[name] = _join_rows([part[name] for part in done], fields)
-            if self._first and len(rows):
+            if self._settings.start and len(rows):
                 for field in set(_POSITIONS).intersection(fields.names or ()):
-                    rows[field][rows[field] >= 0] += self._first
+                    rows[field][rows[field] >= 0] += self._settings.start
         start, self._next = self._next, self._next + len(products["clean"])
         return Result(start, **products)
 
     def _process(self, window: Window) -> dict[str, Any]:
-        filled, missing, lost = bridge(window.samples, round(LONGEST_BRIDGE_SECONDS * self._settings.fs))
-        products = self._stage.process(replace(window, samples=filled), missing, lost)
+        filled, missing, lost = bridge(window.samples, longest_bridge(self._settings.fs))
+        products = self._stage.process(replace(window, samples=filled), missing, self._ensemble)
+        if self._modes:
+            products["modes"] = self._modes.split(products["clean"], window, self._ensemble)
         for name, joiner in self._joiners.items():
-            products[name] = joiner.join(products[name], window.settled - window.begin)
+            products[name] = joiner.join(
+                products[name][: window.stop - window.begin], window.settled - window.begin
+            )
             products[name][lost[window.begin : window.settled]] = np.nan
+        if self._modes:
+            products["mode_stats"] = self._modes.stats(products["modes"], window)
         return products
+
+
+def _checked_band(band: Any, fs: float) -> tuple[float, float] | None:
+    if band is None:
+        return None
+    low, high = band_of(band)
+    if low >= fs / 2:
+        raise StreamemdError(
+            f"band starts at {low:g} Hz, but a rate of {fs:g} Hz holds nothing above {fs / 2:g}"
+        )
+    return low, high
+
+
+def _checked_artefacts(remove: Any, kind: str) -> frozenset[str]:
+    names = (
+        remove if isinstance(remove, list | tuple | set | frozenset) else [] if remove is None else [remove]
+    )
+    if names and kind != "eeg":
+        raise StreamemdError(f"remove is for eeg only; leave it out for {kind}")
+    return frozenset(one_of("remove", name, ("blinks", "muscle")) for name in names)
 
 
 def _join_rows(parts: list[Any], fields: np.dtype[Any]) -> Any:
@@ -182,4 +238,4 @@ def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:
 
 def warm_up(kind: str) -> None:
     """Compile, or load from the cache, all that a pipeline of this kind will need."""
-    process(*KINDS[one_of("kind", kind, KINDS)].example(), kind)
+    process(*KINDS[one_of("kind", kind, KINDS)].example(), kind, modes=2)

@@ -11,6 +11,16 @@ BEAT = np.dtype(
     + [(name, np.float64) for name in ("rr", "heart_rate", "confidence")]
 )
 
+EVENT = np.dtype(
+    [(name, np.int64) for name in ("channel", "start", "stop")]
+    + [(name, np.float64) for name in ("time", "width", "height")]
+    + [("step", np.bool_)]
+)
+MODE_STATS = np.dtype(
+    [(name, np.int64) for name in ("channel", "start", "stop", "mode")]
+    + [(name, np.float64) for name in ("energy", "frequency")]
+)
+
 
 @dataclass(frozen=True)
 class Result:
@@ -30,7 +40,14 @@ class Result:
         ECG: a row for each beat and lead. Marks are sample numbers, -1 where there is no such wave;
         `rr` is in seconds, and NaN for the first beat and after a gap.
     spikes : ndarray
-        Other kinds: what MA-EMD lifted out.
+        Other kinds: what was lifted out. A step is shown fading away, though it stays removed.
+    events : structured ndarray
+        Other kinds: a row for each thing lifted. `start` and `stop` are sample numbers; `time`, from
+        sample 0, and `width` are in seconds; `height` is in the input's units.
+    modes : ndarray
+        On request: shaped like `clean` with one more axis, the last, along which they sum to it.
+    mode_stats : structured ndarray
+        With `modes`: for each span, channel and mode, the mean square and the mean frequency in Hz.
     """
 
     start: int
@@ -40,3 +57,6 @@ class Result:
     p_wave: Floats | None = None
     beats: Rows | None = None
     spikes: Floats | None = None
+    events: Rows | None = None
+    modes: Floats | None = None
+    mode_stats: Rows | None = None

@@ -10,9 +10,10 @@ from .streaming.windows import Window
 
 
 class Stage(Protocol):
-    signals: tuple[str, ...]
+    signals: ClassVar[tuple[str, ...]]
     tables: ClassVar[dict[str, np.dtype[Any]]]
     rates: ClassVar[tuple[float, float]]  # the least and the most, in Hz
+    past: int  # samples of context that it wants before those that are due
 
     def __init__(self, settings: Settings) -> None: ...
 
@@ -21,16 +22,12 @@ class Stage(Protocol):
         """The least, the default and the most, in seconds."""
 
     @staticmethod
-    def past(fs: float) -> float:
-        """Seconds of context before the samples that are due."""
-
-    @staticmethod
     def example() -> tuple[Floats, float]:
         """A short signal and its rate, which reach every compiled kernel."""
 
-    def process(self, window: Window, missing: Flags, lost: Flags) -> dict[str, Any]:
-        """Each signal from `window.begin` to `window.stop`, and the rows that became final.
+    def process(self, window: Window, missing: Flags, ensemble: int) -> dict[str, Any]:
+        """Each signal from `window.begin` to the window's end, and the rows that became final.
 
-        The window's samples are finite. `missing` marks those that were filled in, and `lost` those of
-        them that lie in a gap too long to bridge.
+        The window's samples are finite, and `missing` marks those that were filled in. `ensemble` is the
+        members to use this time; 0 means that there is no time for ICEEMDAN.
         """

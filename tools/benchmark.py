@@ -9,7 +9,8 @@ import argparse
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 os.environ.setdefault("RAYON_NUM_THREADS", "1")
@@ -25,13 +26,16 @@ from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 MEMBERS, MODES, SIFTINGS = 96, 8, 10
 
 
-def least_seconds(work: Callable[[], Any], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def least_seconds(works: Sequence[tuple[Callable[[], Any], int]], rounds: int) -> list[float]:
+    """The best time of each work, given with its repeats. They take turns, as a machine's speed wanders."""
+    best = [np.inf] * len(works)
+    for _ in range(rounds):
+        for i, (work, repeats) in enumerate(works):
+            for _ in range(repeats):
+                began = time.perf_counter()
+                work()
+                best[i] = min(best[i], time.perf_counter() - began)
+    return best
 
 
 def ecg(length: int) -> Floats:
@@ -71,28 +75,26 @@ def peers() -> None:
     print(
         "| 2048 samples, 96 members, 8 modes, 10 siftings, one thread | Seconds | Times ours |\n|---|---|---|"
     )
-    first = None
-    for name, (work, repeats) in contenders.items():
-        with warnings.catch_warnings(action="ignore"):
-            seconds = least_seconds(work, repeats)
-        first = first or seconds
-        print(f"| {name} | {seconds:.3g} | {seconds / first:.1f} |")
+    with warnings.catch_warnings(action="ignore"):
+        times = least_seconds(list(contenders.values()), 2)
+    for name, seconds in zip(contenders, times, strict=True):
+        print(f"| {name} | {seconds:.3g} | {seconds / times[0]:.1f} |")
 
 
 def threads() -> None:
     x = ecg(8 * 4096).reshape(8, -1).T
-    one, two = (least_seconds(lambda count=count: ours(x, count), 10) for count in (1, 2))  # type: ignore[misc]
+    one, two = least_seconds([(partial(ours, x, count), 1) for count in (1, 2)], 30)
     print(f"Eight channels of 4096 samples: two threads run {one / two:.2f} times as fast as one")
 
 
 def length() -> None:
-    before = None
-    for samples, repeats in ((1_000, 30), (10_000, 8), (100_000, 2), (1_000_000, 1)):
-        x = ecg(samples)
-        seconds = least_seconds(lambda x=x: ours(x, cold=True), repeats) / MODES  # type: ignore[misc]
-        growth = f", {seconds / before:.1f} times the last" if before else ""
-        print(f"{samples} samples, cold: {seconds:.3g} s a mode{growth}")
-        before = seconds
+    repeats = {1_000: 30, 10_000: 5, 100_000: 1, 1_000_000: 1}
+    times = least_seconds(
+        [(partial(ours, ecg(samples), cold=True), count) for samples, count in repeats.items()], 2
+    )
+    for i, samples in enumerate(repeats):
+        growth = f", {times[i] / times[i - 1]:.1f} times the last" if i else ""
+        print(f"{samples} samples, cold: {times[i] / MODES:.3g} s a mode{growth}")
 
 
 def million() -> None:

@@ -98,7 +98,7 @@ def _around_spikes(
     def decompose(channel: Floats, _: int) -> Decomposition:
         spans = spike_spans(channel, spikes, window, threshold)
         spiky = mark_spans(len(channel), spans)
-        method = f"{'SK' if skip else 'MA'}-EMD, {len(spans)} spikes, {sifter.description}"
+        method = f"{'SK' if skip else 'MA'}-EMD, spikes: {len(spans)}, {sifter.description}"
         return peel(method, channel, limit, lambda rest, k: sifter.slower(rest, None if k else spiky, skip))
 
     return each_channel(x, threads, decompose)

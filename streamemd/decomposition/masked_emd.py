@@ -100,7 +100,7 @@ def ma_upemd(
     siftings: int = 10,
     threads: int | None = None,
 ) -> Decomposition:
-    """Decompose by MA-UPEMD (Yang 5.3.2.3). The first mode holds the spikes and any noise as fast as the mask.
+    """Decompose by MA-UPEMD (Yang 5.3.2.3). The first mode holds the spikes and the fastest noise.
 
     Plain EMD finds the other modes. `spikes`, `window` and `threshold` are as in `ma_emd`.
 
@@ -137,7 +137,11 @@ def ma_upemd(
 
         mask = f"mask {fs * cycles:.4g} Hz of amplitude {height:.4g}"
         return peel(
-            f"{name}, {len(spans)} spikes, {mask}, {sifter.description}", channel, max_modes, slower, forced=1
+            f"{name}, spikes: {len(spans)}, {mask}, {sifter.description}",
+            channel,
+            max_modes,
+            slower,
+            forced=1,
         )
 
     return each_channel(x, threads, decompose)

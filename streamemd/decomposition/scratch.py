@@ -9,7 +9,7 @@ import numpy as np
 
 from .lanes import CACHE_LINE, WIDTH, as_rows
 
-_LARGEST_KEPT = 8 << 20  # bytes; NumPy gets larger blocks in huge pages, which are cheap to touch
+_LARGEST_KEPT = 40 << 20  # bytes; NumPy gets larger blocks in huge pages, which are cheap to touch
 _idle: deque[Any] = deque(maxlen=8)
 
 

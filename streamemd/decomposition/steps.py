@@ -91,7 +91,7 @@ def remove_steps(
             for _ in range(order):
                 faults = faults.cumsum()
         return Decomposition(
-            faults[None], channel - faults, f"step removal, order {order}, {len(spans)} steps"
+            faults[None], channel - faults, f"step removal, order {order}, steps: {len(spans)}"
         )
 
     return each_channel(x, threads, decompose)

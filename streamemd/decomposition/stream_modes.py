@@ -18,7 +18,7 @@ _SHORTEST_PERIOD = 4096
 _ROUNDING = 1e-6
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _noise_loop(period: int, groups: int, modes: int, siftings: int, seed: int) -> Singles:
     """Noise modes `(modes, groups, 2 * period, lanes)` that repeat, so any window is one slice."""
     loop = empty_rows(np.empty((0, WIDTH), np.float32), modes * groups * 2 * period)
@@ -52,8 +52,15 @@ def _decompose(
     return modes
 
 
+def mean_frequencies(modes: Floats) -> Floats:
+    """In cycles a sample, weighted by energy; 0 for an empty mode."""
+    steps = modes[:, 1:] - modes[:, :-1]
+    ratios = np.einsum("kt,kt->k", steps, steps) / np.maximum(np.einsum("kt,kt->k", modes, modes), 1e-300)
+    return np.arcsin(np.minimum(np.sqrt(ratios) / 2, 1)) / np.pi
+
+
 class StreamModes:
-    """Settings for decomposing one stream's windows. `ensemble` may be lowered between windows."""
+    """Settings for decomposing one stream's windows. `ensemble` may change between windows; 0 gives no modes."""
 
     def __init__(
         self, ensemble: int = 16, noise: float = 0.2, modes: int = 7, siftings: int = 5, seed: int = 0
@@ -68,6 +75,8 @@ class StreamModes:
 
     def decompose(self, x: Floats, start: int) -> tuple[Floats, Floats]:
         """Modes `(modes, samples)` and residue of a window whose first sample has the number `start`."""
+        if not self.ensemble:
+            return np.zeros((0, len(x))), np.array(x, np.float64)
         period = max(_SHORTEST_PERIOD, 1 << len(x).bit_length())
         loop = _noise_loop(period, -(-self.ensemble // GROUP), self.modes, self.siftings, self.seed)
         residue = np.array(x, np.float64)

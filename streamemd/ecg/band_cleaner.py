@@ -18,7 +18,7 @@ class BandCleaner:
     def __init__(self, settings: Settings) -> None:
         self._fs = settings.fs
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or _USUAL_BAND)
-        self.modes = StreamModes(settings.ensemble, seed=settings.seed)
+        self.modes = StreamModes(seed=settings.seed)
 
     def clean(self, lead: Floats, window: Window, beats: Rows, missing: Flags) -> Floats:
         first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)

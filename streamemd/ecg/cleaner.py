@@ -30,7 +30,7 @@ class LeadCleaner:
     def __init__(self, settings: Settings) -> None:
         fs = self._fs = settings.fs
         count = 1 + round(math.log(fs / 3 / _SLOWEST_MODE_HZ, _MODE_RATIO))
-        self.modes = StreamModes(settings.ensemble, _NOISE, min(count, 8), _SIFTINGS, settings.seed)
+        self.modes = StreamModes(noise=_NOISE, modes=min(count, 8), siftings=_SIFTINGS, seed=settings.seed)
         self._memory = BeatMemory(fs)
         self._predicted, self._explained = History(), History()
 
@@ -48,6 +48,8 @@ class LeadCleaner:
             np.array([beats["qrs_on"], beats["qrs_off"]]).T[beats["qrs_off"] > first] - first,
         )
         in_qrs = mark_spans(len(rest), spans)
+        if not self.modes.ensemble:
+            return predicted[first:] + smooth_away_noise(rest, self._fs)
         spikes = self._lift_spikes(rest, level[first:], spans, in_qrs)
         modes, residue = self.modes.decompose(rest - spikes, window.start + first)
         parts = np.concatenate([modes, residue[None]])

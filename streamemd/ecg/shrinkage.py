@@ -37,7 +37,7 @@ def shrink(modes: Floats, fs: float, size: float, explained: Floats, in_qrs: Fla
     """
     count, n = modes.shape
     hertz, usual, local = np.zeros(count), np.zeros(count), np.zeros((count, n))
-    between, density, outside = np.zeros(n), np.inf, 0.0
+    between, density = np.zeros(n), np.inf
     for k in range(count):
         hertz[k] = fs * max(count_crossings(modes[k]), 1) / (2 * n)
         power, clear = running_power(modes[k], int(fs * min(max(0.75 / hertz[k], 0.012), 0.3))), 0
@@ -47,8 +47,12 @@ def shrink(modes: Floats, fs: float, size: float, explained: Floats, in_qrs: Fla
         usual[k] = typical(between[: max(clear, 1)], 1 + n // 200)
         # White noise gives each mode a power in proportion to its frequency (Wu and Huang 2004).
         density = min(density, usual[k] / hertz[k]) if k < 3 else density
+    whites, outside, total = np.zeros(count), 0.0, 0.0
+    for k in range(count):
+        whites[k] = min(density * hertz[k], 1.5 * usual[k])
+        # The first gain deals with the white share; counted twice, it would cost real changes.
+        usual[k] = max(usual[k] - whites[k], 0.3 * usual[k])
         outside += 0.0 if _FLUTTER_HZ[0] < hertz[k] < _FLUTTER_HZ[1] else usual[k]
-    total = 0.0
     for k in range(count):
         if _FLUTTER_HZ[0] < hertz[k] < _FLUTTER_HZ[1]:
             usual[k] = min(usual[k], _FLUTTER_CAP * outside)
@@ -57,7 +61,7 @@ def shrink(modes: Floats, fs: float, size: float, explained: Floats, in_qrs: Fla
     kept = np.zeros(n)
     calm = size / (1 + (total / (_NOISY * size)) ** 2) if size > 0 else 0.0
     for k in range(count):
-        white = min(density * hertz[k], 1.5 * usual[k])
+        white = whites[k]
         allowed = calm * (_SLOW_VARIATION / (1 + (hertz[k] / _SLOW_HZ) ** 2) + _ANY_VARIATION)
         wide = running_power(modes[k], int(_BURST_SECONDS * fs))
         burst = 0.5 if hertz[k] > _MUSCLE_HZ else 0.0

@@ -7,7 +7,7 @@ such a filter would need the future, it gives the best fit to what has arrived.
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import cholesky_banded, lapack
 
 from ..arrays import Floats
 
@@ -16,9 +16,23 @@ _KNOTS_A_CYCLE = 24  # the smoother runs on block means, this many in a period o
 
 @lru_cache(maxsize=256)
 def _factor(blocks: int, cycles: float, order: int) -> Floats:
-    differences = np.diff(np.eye(blocks), order, axis=0)
-    system = np.eye(blocks) + differences.T @ differences / (2 * np.sin(np.pi * cycles)) ** (2 * order)
-    return cholesky_banded(np.array([np.pad(np.diag(system, k), (k, 0)) for k in range(order, -1, -1)]))
+    taps = np.diff(np.eye(order + 1), order)[:, 0] / (2 * np.sin(np.pi * cycles)) ** order
+    bands = np.zeros((order + 1, blocks))
+    bands[order] = 1
+    for i in range(order + 1):
+        for j in range(i, order + 1):
+            bands[order + i - j, j : j + blocks - order] += taps[i] * taps[j]
+    return cholesky_banded(bands)
+
+
+def stretch(means: Floats, size: int, length: int) -> Floats:
+    """Straight lines through the means of blocks of `size` samples that end with the last of `length`."""
+    if size == 1:
+        return means
+    padded = np.concatenate([[3 * means[0] - 2 * means[1]], means, [2 * means[-1] - means[-2]]])
+    centres = length - len(means) * size + (size - 1) / 2 + size * np.arange(-1.0, len(means) + 1)
+    centres[0] -= size
+    return np.interp(np.arange(length), centres, padded)
 
 
 def fit_drift(x: Floats, cycles: float, order: int) -> Floats:
@@ -29,9 +43,5 @@ def fit_drift(x: Floats, cycles: float, order: int) -> Floats:
     if blocks <= 4 * order:
         return np.full(len(x), x[0] + np.mean(x - x[0]))
     spare = len(x) - blocks * size
-    means = (x[spare:] - x[-1]).reshape(blocks, size).mean(axis=1)
-    smooth = cho_solve_banded((_factor(blocks, cycles * size, order), False), means, check_finite=False)
-    smooth = np.concatenate([[3 * smooth[0] - 2 * smooth[1]], smooth, [2 * smooth[-1] - smooth[-2]]])
-    centres = spare + (size - 1) / 2 + size * np.arange(-1.0, blocks + 1)
-    centres[0] -= size
-    return x[-1] + np.interp(np.arange(len(x)), centres, smooth)
+    means = (x[spare:] - x[-1]).reshape(blocks, size).sum(axis=1) / size
+    return x[-1] + stretch(lapack.dpbtrs(_factor(blocks, cycles * size, order), means)[0], size, len(x))

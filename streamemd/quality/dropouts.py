@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats, Indices
+from streamemd.arrays import Flags, Floats
+from streamemd.streaming.gaps import longest_bridge, runs
 
-_LONGEST_BRIDGE = 0.2  # seconds
 _MOST_MISSING = 0.5  # of a span, in however short runs
 _SHORTEST_FLAT = 1.6  # seconds; a noise-free heart at 30 a minute rests for nearly as long
 
 
 def find_gaps(missing: Flags, fs: float) -> Flags:
     """Mark the runs of missing samples that are too long to bridge."""
-    return long_runs(missing, int(_LONGEST_BRIDGE * fs) + 1)
+    return long_runs(missing, longest_bridge(fs) + 1)
 
 
 def has_gap(missing: Flags, gaps: Flags, span: slice) -> bool:
@@ -31,7 +31,7 @@ def intact_around(dropouts: Flags, span: slice) -> slice:
     """Return the stretch free of dropouts that holds most of the span; empty if none holds half."""
     if not dropouts.any():
         return slice(0, len(dropouts))
-    for start, stop in zip(*_runs(~dropouts), strict=True):
+    for start, stop in runs(~dropouts):
         if 2 * (min(stop, span.stop) - max(start, span.start)) > span.stop - span.start:
             return slice(int(start), int(stop))
     return slice(0, 0)
@@ -41,14 +41,8 @@ def long_runs(flags: Flags, shortest: int) -> Flags:
     """Keep only the runs of at least this many true flags."""
     kept = np.zeros(len(flags), bool)
     if np.count_nonzero(flags) >= shortest:
-        starts, stops = _runs(flags)
+        starts, stops = runs(flags).T
         long = stops - starts >= shortest
         for start, stop in zip(starts[long], stops[long], strict=True):
             kept[start:stop] = True
     return kept
-
-
-def _runs(flags: Flags) -> tuple[Indices, Indices]:
-    padded = np.concatenate(([False], flags, [False]))
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
-    return edges[::2], edges[1::2]

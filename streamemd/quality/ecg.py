@@ -3,8 +3,8 @@
 import math
 
 from streamemd.arrays import Flags, Floats, Indices
+from streamemd.filters.bands import Bands
 from streamemd.quality.assessment import Assessment, unmeasurable
-from streamemd.quality.bands import Bands
 from streamemd.quality.clipping import is_clipped
 from streamemd.quality.dropouts import find_flat, find_gaps, has_gap, intact_around
 from streamemd.quality.heartbeats import RATE, RHYTHM, is_fibrillating, noise_ratio
@@ -29,7 +29,6 @@ class EcgQuality:
     def assess(
         self,
         raw: Floats,
-        clean: Floats,
         mains: Floats,
         missing: Flags,
         beats: Indices,
@@ -40,8 +39,8 @@ class EcgQuality:
 
         Parameters
         ----------
-        raw, clean, mains, missing
-            The last 8 s or less: the input with its gaps bridged, the output, the fitted hum, and which
+        raw, mains, missing
+            The last 8 s or less: the input with its gaps bridged, the fitted hum, and which
             samples were absent. The verdict is on the input, so a cleaner cannot flatter it.
         beats, confidence
             R peaks as indices into those, and the detector's confidence in each.

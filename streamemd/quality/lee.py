@@ -10,7 +10,7 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd.decomposition.stream_modes import StreamModes
-from streamemd.quality.bands import Bands
+from streamemd.filters.bands import Bands
 from streamemd.quality.quantile import quantile
 
 FASTEST = 256.0  # Hz; faster signals are thinned
@@ -56,7 +56,7 @@ class NoiseMeter:
         thinned = x[:: self._stride]
         if len(thinned) < _SHORTEST or not np.ptp(thinned):
             return Reading(math.nan, math.nan)
-        level = Bands(thinned, self._rate).between(_BASELINE, math.inf, self._rate)
+        level = Bands(thinned, self._rate).between(min(_BASELINE, self._rate / 100), math.inf, self._rate)
         modes, _ = self._modes.decompose(level[-_WINDOW:] / level.std(), 0)
         # The median, because sharp waves reach into the first mode but only briefly.
         first_mode = quantile(np.abs(modes[0]), 0.5)

@@ -1,6 +1,11 @@
 """The rows of ``result.quality``."""
 
+from collections.abc import Sequence
+
 import numpy as np
+
+from streamemd.arrays import Flags, Rows
+from streamemd.quality.assessment import Assessment
 
 QUALITY = np.dtype(
     [
@@ -13,6 +18,22 @@ QUALITY = np.dtype(
         ("noise_percent", np.float64),
         ("distance", np.float64),
         ("missing", np.int64),  # samples absent from the span
-        ("ensemble", np.int64),
+        ("ensemble", np.int64),  # the members that cleaned it; fewer than were set means overload
     ]
 )
+
+
+def quality_rows(
+    start: int,
+    spans: Sequence[slice],
+    verdicts: Sequence[Sequence[Assessment]],
+    missing: Flags,
+    ensemble: int,
+) -> Rows:
+    """A row for each span and channel, from each channel's verdicts; the spans count from sample ``start``."""
+    rows = [
+        (channel, start + span.start, start + span.stop, *verdicts[channel][i], absent, ensemble)
+        for i, span in enumerate(spans)
+        for channel, absent in enumerate(missing[span].sum(axis=0).tolist())
+    ]
+    return np.array(rows, QUALITY)

@@ -7,6 +7,11 @@ from ..arrays import Flags, Floats, Indices
 _LARGEST = 1e100  # beyond any measurement, and its square still fits a float
 
 
+def longest_bridge(fs: float) -> int:
+    """The longest gap, in samples, that is published as a straight line: 0.2 s, or one sample if that is more."""
+    return max(int(0.2 * fs), 1)
+
+
 def runs(flags: Flags) -> Indices:
     """A row `(first, stop)` for each run of True."""
     padded = np.zeros(len(flags) + 2, np.bool_)

@@ -67,7 +67,7 @@ def test_a_mask_gives_the_spikes_a_mode_of_their_own(method):
     spikes = np.maximum(8 - 200 * np.abs(T - 7.3), 0) - np.maximum(9 - 300 * np.abs(T - 12.6), 0)
     d = method(SLOW + spikes, FS)
     assert error(d.modes[0], spikes) < 0.15
-    assert "2 spikes, mask" in d.method
+    assert "spikes: 2, mask" in d.method
 
 
 def test_a_spike_too_blunt_for_any_mask_is_reported():

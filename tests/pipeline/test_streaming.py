@@ -29,7 +29,7 @@ def test_output_has_the_same_bits_however_the_input_is_chunked(kind, chunk):
     x = noisy(10, 2)
     x[900:910, 0] = x[1500:1700, 1] = np.nan
     whole, pipeline = process(x, FS, kind, threads=1), Pipeline(FS, 2, kind, threads=2)
-    parts = [pipeline.push(x[at : at + chunk]) for at in range(0, len(x), chunk), pipeline.flush()]
+    parts = [pipeline.push(x[at : at + chunk]) for at in range(0, len(x), chunk)] + [pipeline.flush()]
     for name in pipeline.signals + pipeline.tables:
         assert (
             np.concatenate([getattr(part, name) for part in parts]).tobytes()
@@ -98,7 +98,11 @@ def test_memory_does_not_grow(kind):
         noisy(1)[:40],
         np.full(2000, 7.1),
         np.zeros((0, 2)),
-        np.ones((300, 1)), (200 * noisy(5)).astype(np.int16), noisy(5).tolist(), noisy(10)[::2]],
+        np.ones((300, 1)),
+        (200 * noisy(5)).astype(np.int16),
+        noisy(5).tolist(),
+        noisy(10)[::2],
+    ],
 )
 def test_odd_input_gives_a_finite_result_of_its_own_shape(kind, x):
     result = process(x, FS, kind)

@@ -23,9 +23,7 @@ def judge(raw, fs, beats, mains=None, missing=None, confidence=1.0):
         seen, span = slice(first, end), slice(start - first, start - first + second)
         r = beats[(beats >= first) & (beats < end)] - first
         rows.append(
-            quality.assess(
-                raw[seen], raw[seen], mains[seen], missing[seen], r, np.full(len(r), confidence), span
-            )
+            quality.assess(raw[seen], mains[seen], missing[seen], r, np.full(len(r), confidence), span)
         )
     return np.rec.fromrecords(rows, names=rows[0]._fields)
 
@@ -167,7 +165,7 @@ def test_beats_that_stop_are_told_from_beats_that_drown(white, reason):
 def test_any_window_gets_a_consistent_verdict(raw, fs, span_length, beat_every):
     beats, nothing = np.arange(0, len(raw), beat_every), np.zeros(len(raw))
     span = slice(max(0, len(raw) - span_length), len(raw))
-    verdict = EcgQuality(fs).assess(raw, raw, nothing, nothing > 0, beats, np.ones(len(beats)), span)
+    verdict = EcgQuality(fs).assess(raw, nothing, nothing > 0, beats, np.ones(len(beats)), span)
     assert 0 <= verdict.score <= 1
     assert verdict.usable == (verdict.score >= 0.5) == (verdict.reason == "")
 

@@ -28,4 +28,5 @@ class Bands:
 def _gains(count: int, step: float, low: float, high: float) -> Floats:
     """A fourth-order Butterworth filter at each edge, run both ways."""
     frequency = step * np.arange(count)
-    return frequency**8 / (frequency**8 + low**8) / (1 + (frequency / high) ** 8)
+    above = frequency**8 / (frequency**8 + low**8) if low else 1
+    return above / (1 + (frequency / high) ** 8)

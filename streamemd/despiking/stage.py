@@ -1,0 +1,122 @@
+"""The steps that EEG, PPG and generic signals share. Each kind sets its own scales."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..decomposition.stream_modes import StreamModes
+from ..filters.baseline import CONTEXT_CYCLES, fit_baseline
+from ..filters.high_cut import cut_above
+from ..filters.mains import fit_mains
+from ..parallel import map_threads
+from ..quality.channel import ChannelQuality
+from ..quality.rows import QUALITY, quality_rows
+from ..result import EVENT
+from ..settings import Settings
+from ..streaming.spans import Spans
+from ..streaming.windows import Window
+from .faults import Fault, FaultRule, remove_faults
+
+_LONGEST_CONTEXT = 2**19  # samples
+
+
+class DespikingStage:
+    """Hum out, faults lifted, baseline out, then whatever else was asked for."""
+
+    signals: ClassVar[tuple[str, ...]] = ("clean", "spikes")
+    tables: ClassVar[dict[str, np.dtype[Any]]] = {"events": EVENT, "quality": QUALITY}
+
+    def __init__(
+        self,
+        settings: Settings,
+        rule: FaultRule,
+        band: tuple[float, float],
+        quality: ChannelQuality,
+        past: int,
+    ) -> None:
+        self._settings, self._rule, self._quality = settings, rule, quality
+        self._low, self._high = (hertz / settings.fs for hertz in settings.band or band)
+        self._spans = Spans(settings.span)
+        self._reported = [0] * settings.channels  # the sample at which each channel's last event stopped
+        self._slow_modes = StreamModes(modes=4, siftings=3, seed=settings.seed)
+        self._modes = StreamModes(siftings=4, seed=settings.seed)
+        self._recent = 2 * settings.delay + rule.around  # decomposed before the samples that are due
+        for_drift = min(round(CONTEXT_CYCLES / self._low), _LONGEST_CONTEXT) if self._low else 0
+        self.past = max(past, for_drift, 2 * settings.span, self._recent)
+
+    @staticmethod
+    def example() -> tuple[Floats, float]:
+        time = np.arange(1000) / 250
+        x = (
+            np.sin(60 * time)
+            + np.sin(100 * np.pi * time)
+            + 0.1 * np.random.default_rng(0).standard_normal(1000)
+        )
+        x[500] += 50
+        return x, 250.0
+
+    def process(self, window: Window, missing: Flags, ensemble: int) -> dict[str, Any]:
+        self._slow_modes.ensemble = self._modes.ensemble = ensemble
+        spans = self._spans.settled_in(window)
+
+        def work(channel: int) -> tuple[Any, ...]:
+            raw = np.ascontiguousarray(window.samples[:, channel])
+            hum = fit_mains(raw, self._settings.fs, self._settings.mains)
+            x = raw - hum
+            faults = remove_faults(x, self._rule)
+            if self._low:
+                x -= fit_baseline(x, window.start, len(x) - window.stop, self._low, self._slow_modes)
+            verdicts = [
+                self._quality.assess(raw, x, hum, missing[:, channel], span, ensemble > 0) for span in spans
+            ]
+            clean, lifted = self._refine(x, window)
+            faults = sorted(faults + lifted, key=lambda fault: fault.first)
+            return clean, self._shown(faults, window), self._events(channel, faults, window), verdicts
+
+        done = map_threads(work, range(self._settings.channels), self._settings.threads)
+        clean, spikes, events, verdicts = zip(*done, strict=True)
+        return {
+            "clean": np.array(clean).T,
+            "spikes": np.array(spikes).T,
+            "events": np.array(
+                sorted((row for rows in events for row in rows), key=lambda row: row[1]), EVENT
+            ),
+            "quality": quality_rows(window.start, spans, verdicts, missing, ensemble),
+        }
+
+    def _refine(self, x: Floats, window: Window) -> tuple[Floats, list[Fault]]:
+        """The finished signal from `window.begin` on, and anything more that was lifted out of it."""
+        first = max(window.begin - self._recent, 0)
+        if self._high < 0.5:
+            whole_modes = self._settings.rule == "band"
+            x = np.concatenate(
+                [x[:first], cut_above(x[first:], window.start + first, self._high, self._modes, whole_modes)]
+            )
+        return x[window.begin :], []
+
+    def _shown(self, faults: list[Fault], window: Window) -> Floats:
+        shown = np.zeros(len(window.samples))
+        for fault in faults:
+            shape = fault.shape
+            if fault.is_step:
+                # Left standing, steps would pile up for ever and hide each later spike.
+                age = np.arange(len(shape)) - (fault.stop - 1 - fault.first)
+                shape = shape * np.clip(1 - age / self._rule.around, 0, 1)
+            shown[fault.first : fault.first + len(shape)] += shape
+        return shown[window.begin :]
+
+    def _events(self, channel: int, faults: list[Fault], window: Window) -> list[tuple[Any, ...]]:
+        rows, fs = [], self._settings.fs
+        for fault in faults:
+            start, stop = window.start + fault.first, window.start + fault.stop
+            # Only what reaches the published samples, and only once.
+            if (
+                window.begin < fault.stop
+                and fault.first < window.settled
+                and start >= self._reported[channel]
+            ):
+                time = (self._settings.start + start) / fs
+                rows.append((channel, start, stop, time, (stop - start) / fs, fault.height, fault.is_step))
+                self._reported[channel] = stop
+        return rows

@@ -1,0 +1,1 @@
+"""What only EEG needs: blinks, muscle noise and synchrony."""

@@ -1,0 +1,69 @@
+"""The baseline of a signal that has slow waves of its own, with little of the future to go by.
+
+Refitting a curve to each window would move the baseline by a little every time, and those jumps are
+noise. So a fixed linear filter follows it gently, and ICEEMDAN takes out what that leaves, but only when
+there is plainly more of it than of the signal.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..decomposition.stream_modes import StreamModes, mean_frequencies
+from .drift import fit_drift, stretch
+
+CONTEXT_CYCLES = 1.2  # of the cut-off
+_KNOTS_A_CYCLE = 120
+_LEAK_FREE = 6.0  # times the cut-off: from here on, leaking into the baseline is costly
+_DRIFT_MODES = 3.5  # times the cut-off: slower modes may be drift
+_PLAINLY_MORE = 1.0  # their power, over the other modes'
+
+
+@lru_cache(maxsize=16)
+def _weights(cycles: float, past: int, future: int) -> Floats:
+    """The least-squares filter that passes a straight line whole and as little as it can above `cycles`."""
+    lags, grid = np.arange(-past, future + 1), (np.arange(8 * past) + 0.5) / (16 * past)
+    waves = np.exp(2j * np.pi * grid[:, None] * lags)
+    drift, signal = (cycles / grid) ** 4, 1 + np.minimum((grid / (_LEAK_FREE * cycles)) ** 4, 100)
+    exact = np.array([np.ones(len(lags)), lags])
+    system = np.block(
+        [[((waves.conj().T * (drift + signal)) @ waves).real, exact.T], [exact, np.zeros((2, 2))]]
+    )
+    return np.linalg.solve(system, [*(drift @ waves).real, 1, 0])[: len(lags)]
+
+
+def fit_baseline(x: Floats, start: int, ahead: int, cycles: float, modes: StreamModes) -> Floats:
+    """What is slower than `cycles` a sample.
+
+    `start` is the number of the window's first sample, and `ahead` how many follow the last that is used.
+    """
+    size = max(min(int(1 / (cycles * _KNOTS_A_CYCLE)), len(x) // 8), 1)
+    skipped = -start % size
+    blocks = (len(x) - skipped) // size
+    means = (x[skipped : skipped + blocks * size] - x[0]).reshape(blocks, size).sum(axis=1) / size
+    past = min(max(round(CONTEXT_CYCLES / (cycles * size)), 8), 2 * _KNOTS_A_CYCLE)
+    future = min(max(ahead // size - 1, 0), past)
+    before, after = (
+        np.full(past, means[: past // 4].sum() / len(means[: past // 4])),
+        np.full(future, means[-1]),
+    )
+    baseline = np.correlate(np.concatenate([before, means, after]), _weights(cycles * size, past, future))
+
+    parts, residue = modes.decompose(means - baseline, (start + skipped) // size)
+    if len(parts):
+        slow = residue + (mean_frequencies(parts) < _DRIFT_MODES * cycles * size) @ parts
+        drift, rest = (
+            float(slow @ slow),
+            _PLAINLY_MORE * float(np.sum((means - baseline - slow) ** 2)) + _fast_power(x, size, blocks),
+        )
+        if drift > rest:
+            baseline += (1 - rest / drift) * fit_drift(slow, 2 * _DRIFT_MODES * cycles * size, 2)
+    covered = stretch(baseline, size, skipped + blocks * size)
+    return x[0] + np.concatenate([covered, np.full(len(x) - len(covered), covered[-1])])
+
+
+def _fast_power(x: Floats, size: int, blocks: int) -> float:
+    """The energy, as the block means count it, of what is too fast for them."""
+    steps = x[size // 2 + 1 :: 7] - x[: len(x) - size // 2 - 1 : 7]
+    return 0.5 * blocks * float(steps @ steps) / max(len(steps), 1)
