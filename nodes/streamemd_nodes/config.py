@@ -6,16 +6,17 @@ import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from streamemd.errors import StreamemdError
+from streamemd.groups import Group, naming_group
 from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address
 
 _MAX_FILE_BYTES = 2**20
 _DEFAULT_WAIT_SECONDS = 30.0
-_PIPELINE_OPTIONS = {"kind", "delay", "ensemble", "mains", "rule", "band", "seed"}
+_OF_ONE_KIND = ("kind", "rule", "band", "remove")  # no default for all groups could make sense
 # Words that people try and that no spelling check would find.
 _SYNONYMS = {
     "source": "from",
@@ -24,30 +25,53 @@ _SYNONYMS = {
     "outputs": "to",
     "type": "kind",
     "timeout": "wait",
+    "groups": "group",
+    "label": "channels",
+    "labels": "channels",
+    "picks": "channels",
 }
 
 
-class NodeConfig(BaseModel):
-    """Each description finishes the sentence "KEY must be ..."."""
+def _one_is_a_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+_Names = Annotated[list[str], BeforeValidator(_one_is_a_list)]
+_KIND = '"ecg", "eeg", "ppg" or "generic"'
+
+
+class _Options(BaseModel):
+    """Those of a pipeline. Each description finishes the sentence "KEY must be ..."."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
-    source: str = Field(alias="from", description='an address, such as "lsl://bed"')
-    to: list[str] = Field(min_length=1, description='an address or a list of them, such as "lsl://out"')
-    kind: str = Field("ecg", description='a kind of signal, such as "ecg"')
     delay: float | None = Field(None, gt=0, allow_inf_nan=False, description="a number of seconds above 0")
     ensemble: int | None = Field(None, gt=0, description="a whole number above 0")
     mains: Literal["auto", "off", 50, 60] = Field("auto", description='50, 60, "auto" or "off"')
     rule: Literal["wiener", "band"] = Field("wiener", description='"wiener" or "band"')
     band: list[float] | None = Field(None, min_length=2, max_length=2, description="[low, high] in Hz")
+    remove: _Names = Field([], description='"blinks", "muscle" or a list of both')
+    modes: int | None = Field(None, description="a whole number")
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
+
+    @property
+    def given_options(self) -> dict[str, Any]:
+        return self.model_dump(include=set(_Options.model_fields), exclude_unset=True)
+
+
+class GroupConfig(_Options):
+    kind: str = Field(description=_KIND)
+    channels: _Names = Field([], min_length=1, description='a label or a list of them, such as ["Cz", "O*"]')
+    type: str = Field("", pattern=r"\S", description='a type of channel, such as "eeg"')
+
+
+class NodeConfig(_Options):
+    source: str = Field(alias="from", description='an address, such as "lsl://bed"')
+    to: _Names = Field(min_length=1, description='an address or a list of them, such as "lsl://out"')
+    kind: str = Field("ecg", description=_KIND)
+    group: list[GroupConfig] = Field([], min_length=1, description="tables, each headed [[group]]")
     wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
     once: bool = Field(False, description="true or false")
-
-    @field_validator("to", mode="before")
-    @classmethod
-    def _one_address_is_a_list(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @property
     def source_address(self) -> Address:
@@ -68,37 +92,80 @@ class NodeConfig(BaseModel):
         return self.wait or (math.inf if self.is_sink else _DEFAULT_WAIT_SECONDS)
 
     @property
-    def pipeline_options(self) -> dict[str, Any]:
-        return self.model_dump(include=_PIPELINE_OPTIONS)
+    def groups(self) -> list[Group]:
+        shared = self.given_options
+        return [
+            Group(group.kind, tuple(group.channels), group.type, shared | group.given_options)
+            for group in self.group
+        ] or [Group(self.kind, options=shared)]
 
 
-KEYS = {field.alias or name: field.description for name, field in NodeConfig.model_fields.items()}
+KEYS, _GROUP_KEYS = (
+    {field.alias or name: field.description for name, field in model.model_fields.items()}
+    for model in (NodeConfig, GroupConfig)
+)
 
 
 def load_config(path: Path | None, flags: Mapping[str, Any]) -> NodeConfig:
     """The file's settings, with flags taking their place where both are given."""
     settings = _read_toml(path) if path else {}
     try:
-        return NodeConfig.model_validate(settings | dict(flags))
+        config = NodeConfig.model_validate(settings | dict(flags))
     except ValidationError as error:
-        keys = dict.fromkeys(str(problem["loc"][0]) for problem in error.errors())
         # A misspelt key comes first: it is the cause of the one that is then missing.
-        problems = [_explain(key, settings, flags, path) for key in sorted(keys, key=KEYS.__contains__)]
-        raise StreamemdError("\n".join(problems)) from None
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        lines = dict.fromkeys(_explain(problem["loc"], settings, flags, path) for problem in problems)
+        raise StreamemdError("\n".join(lines)) from None
+    if config.group:
+        config = _settle_groups(config, flags, path)
+    for number, group in enumerate(config.groups, 1):
+        with naming_group(number, group):
+            group.check()
+    return config
 
 
-def _explain(key: str, settings: Mapping[str, Any], flags: Mapping[str, Any], path: Path | None) -> str:
+def _settle_groups(config: NodeConfig, flags: Mapping[str, Any], path: Path | None) -> NodeConfig:
+    """Refuses what has no meaning beside groups, and lets the flags win over each group's own keys."""
+    for key in _OF_ONE_KIND:
+        if key in config.model_fields_set:
+            name = f"--{key}" if key in flags else repr(key)
+            raise StreamemdError(f"{path} has groups, so {name} cannot apply to all; set it in a [[group]]")
+    for number, group in enumerate(config.group, 1):
+        if not (group.channels or group.type):
+            raise StreamemdError(f"{path}: group {number} picks no channels; give it 'channels' or 'type'")
+    winners = {key: value for key, value in config.given_options.items() if key in flags}
+    return config.model_copy(update={"group": [group.model_copy(update=winners) for group in config.group]})
+
+
+def _explain(
+    place: tuple[int | str, ...], settings: Mapping[str, Any], flags: Mapping[str, Any], path: Path | None
+) -> str:
+    key = str(place[0])
+    if key == "group" and len(place) > 2:
+        key, number = str(place[2]), int(place[1])
+        if key in KEYS and key not in _GROUP_KEYS:
+            return f"{path}: group {number + 1}: {key!r} is for the node; move it above the first group"
+        return f"{path}: group {number + 1}: {_explain_key(key, settings['group'][number], _GROUP_KEYS)}"
     if key in flags:
         return f"--{key} must be {KEYS[key]}, not {flags[key]!r}"
-    if key not in settings:
-        missing = f"{path}: '{key}' is missing" if path else f"--{key} is missing"
-        return f"{missing}; it must be {KEYS[key]}"
-    if key in KEYS:
-        return f"{path}: '{key}' must be {KEYS[key]}, not {settings[key]!r}"
-    close = _SYNONYMS.get(key.lower()) or next(iter(difflib.get_close_matches(key.lower(), KEYS, 1)), None)
-    if close and not isinstance(settings[key], dict):
-        return f"{path}: unknown key {key!r}; did you mean {close!r}?"
-    return f"{path}: unknown key {key!r}; the keys, all outside any [table], are {', '.join(KEYS)}"
+    if path is None:
+        return f"--{key} is missing; it must be {KEYS[key]}"
+    if key == "channels":
+        return f"{path}: 'channels' belongs in a group; write [[group]] above it"
+    return f"{path}: {_explain_key(key, settings, KEYS)}"
+
+
+def _explain_key(key: str, table: Mapping[str, Any], keys: Mapping[str, str | None]) -> str:
+    if key not in table:
+        return f"'{key}' is missing; it must be {keys[key]}"
+    if key in keys:
+        return f"'{key}' must be {keys[key]}, not {table[key]!r}"
+    guesses = [_SYNONYMS.get(key.lower(), ""), *difflib.get_close_matches(key.lower(), keys, 1)]
+    close = next((guess for guess in guesses if guess in keys), None)
+    if close and (close == "group" or not isinstance(table[key], dict)):
+        return f"unknown key {key!r}; did you mean {close!r}?"
+    where = ", all outside any [table]," if keys is KEYS else ""
+    return f"unknown key {key!r}; the keys{where} are {', '.join(keys)}"
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

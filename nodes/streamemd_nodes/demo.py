@@ -12,6 +12,7 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+from streamemd.groups import Group
 from streamemd_nodes.events import Event, Layout, Rows, Samples, Source
 from streamemd_nodes.node import Node
 from streamemd_nodes.replay import play
@@ -105,7 +106,7 @@ def run_demo(
             sending = threads.submit(_send, sensor.pieces(seconds), raw, stop, node_done)
             marking = threads.submit(_mark, subscriber, marks, node_done)
             try:
-                Node(source, [held], {"kind": "ecg"}, show_status).run(node_done, once=True)
+                Node(source, [held], [Group("ecg")], show_status).run(node_done, once=True)
             finally:
                 stop.set()
                 node_done.set()

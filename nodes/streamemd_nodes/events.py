@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from streamemd.arrays import Floats
+from streamemd.channels import listed
 
 RAW = "raw"  # the product that sensors send and nodes take
 
@@ -15,12 +16,10 @@ class Layout:
     fs: float
     channels: tuple[str, ...]
     units: tuple[str, ...]  # "" where unknown
+    types: tuple[str, ...] = ()  # as the source declares them; empty if it declares none
 
     def __str__(self) -> str:
-        labels = ", ".join(self.channels[:4]) + (
-            f" and {len(self.channels) - 4} more" * (len(self.channels) > 4)
-        )
-        return f"{labels} at {self.fs:g} Hz"
+        return f"{listed(self.channels, 4)} at {self.fs:g} Hz"
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Begin:
     layout: Layout
     kind: str = ""
     columns: tuple[str, ...] | None = None  # a table's numeric fields; None for a signal
+    exact: bool = False  # as in Samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,7 @@ class Samples:
     index: int
     data: Floats  # (samples, channels)
     times: Floats | None  # one for each sample; None from a sensor that has no clock
+    exact: bool = False  # must not be rounded to float32, as raw samples never are
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,12 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from threading import Event as Flag
-from typing import Any
 
 from streamemd.errors import StreamemdError
+from streamemd.groups import Group
 from streamemd.pipeline import warm_up
 from streamemd_nodes.events import RAW, Begin, End, Event, Rows, Samples, Source
 from streamemd_nodes.processor import Processor
@@ -27,11 +27,12 @@ _DRAIN_SECONDS = 2.0
 _WARNING_SECONDS = 5.0
 
 
-def compile_kernels(kind: str) -> None:
+def compile_kernels(*kinds: str) -> None:
     """Done before a source is read, so that no sample waits for the compiler."""
-    log.info("Compiling the %s pipeline (slow the first time, then cached)...", kind)
     began = time.monotonic()
-    warm_up(kind)
+    for kind in dict.fromkeys(kinds):
+        log.info("Compiling the %s pipeline (slow the first time, then cached)...", kind)
+        warm_up(kind)
     log.info("Compiled in %.1f s.", time.monotonic() - began)
 
 
@@ -53,14 +54,14 @@ class Node:
         self,
         source: Source,
         outputs: Sequence[HeldOutput],
-        options: Mapping[str, Any],
+        groups: Sequence[Group],
         show_status: Callable[[str], None],
         *,
         sink: bool = False,
     ) -> None:
         self._source = source
         self._outputs = outputs
-        self._options = options
+        self._groups = groups
         self._show_status = show_status
         self._sink = sink
         self._streams: dict[str, _Stream] = {}
@@ -129,11 +130,13 @@ class Node:
         if len(self._streams) >= MAX_STREAMS:
             raise StreamemdError(f"{name}: this node already serves {MAX_STREAMS} streams; start another")
         try:
-            processor = Processor(first, self._options)
+            processor = Processor(first, self._groups)
         except StreamemdError as error:
             raise StreamemdError(f"{name}: {error}") from None
         log.info("%s: receiving %s", name, layout)
-        stream = _Stream(processor, Vitals(layout))
+        if processor.plan:
+            log.info("%s: %s", name, processor.plan)
+        stream = _Stream(processor, Vitals(layout, processor.delay))
         self._publish(stream, processor.begin())
         if not self._streams:
             self._meter = Meter()

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,12 @@ import numpy as np
 import streamemd
 from streamemd.arrays import Floats
 from streamemd.arrays import Rows as Table
+from streamemd.channels import listed
+from streamemd.errors import StreamemdError
+from streamemd.groups import Group, GroupedPipeline
 from streamemd_nodes.events import Begin, End, Event, Layout, Rows, Samples, Topic
 from streamemd_nodes.stamps import Stamps
+from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 
 _LONGEST_FILLED_GAP_SECONDS = 5.0
 _MOST_FILLED_VALUES = 2**22
@@ -38,16 +42,35 @@ class Counts:
 class Processor:
     """Turns the raw blocks of one run of a stream into the events of its products."""
 
-    def __init__(self, first: Begin | Samples, options: Mapping[str, Any]) -> None:
+    def __init__(self, first: Begin | Samples, groups: Sequence[Group]) -> None:
         self.stream = first.topic.stream
         self.layout: Layout = first.layout
         self.counts = Counts()
-        self._options = options
+        self._groups = groups
         self._input_run = first.run
         self._run = uuid.uuid4().hex[:12]
         self._clock_origin: float | None = None
         self._last_time = time.monotonic()
         self._start_at(first.index if isinstance(first, Samples) else 0)
+        self._empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
+        self._layouts = dict.fromkeys(self._pipeline.signals, self.layout)
+        if self._empty.modes is not None:
+            self._layouts["modes"] = _modes_layout(self.layout, self._empty.modes.shape[2])
+        # Rounding would change a channel that passes through: a large trigger code, a counter or a clock.
+        self._exact = {"clean"} if self._pipeline.untouched else set()
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return self._pipeline.tables
+
+    @property
+    def plan(self) -> str:
+        """What is done with which channels; empty if they are all treated alike."""
+        labels, pipeline = self.layout.channels, self._pipeline
+        parts = [f"{kind}: {listed([labels[n] for n in group], 4)}" for kind, group in pipeline.groups]
+        if pipeline.untouched:
+            parts.append(f"passed through unchanged: {listed([labels[n] for n in pipeline.untouched])}")
+        return "; ".join(parts) if len(parts) > 1 else ""
 
     @property
     def delay(self) -> float:
@@ -61,14 +84,15 @@ class Processor:
         return self._next_in - event.index <= _LONGEST_REPEAT_SECONDS * self.layout.fs
 
     def begin(self) -> Iterator[Event]:
-        kind = self._options["kind"]
-        for product in self._pipeline.signals:
-            yield Begin(self._topic(product), self._run, self.layout, kind)
-        empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
+        kind_of = self._pipeline.kind_of
+        for product, layout in self._layouts.items():
+            yield Begin(
+                self._topic(product), self._run, layout, kind_of(product), exact=product in self._exact
+            )
         for product in self._pipeline.tables:
-            dtype = getattr(empty, product).dtype
+            dtype = getattr(self._empty, product).dtype
             columns = tuple(name for name in dtype.names if dtype[name].kind in "biuf")
-            yield Begin(self._topic(product), self._run, self.layout, kind, columns)
+            yield Begin(self._topic(product), self._run, self.layout, kind_of(product), columns)
 
     def push(self, block: Samples) -> Iterator[Event]:
         self.counts.received += len(block.data)
@@ -79,8 +103,7 @@ class Processor:
         times = self._times_of(block)[repeated:]
         if block.index > self._next_in:
             yield from self._cross_gap(block.index, times[0])
-        data = block.data[repeated:]
-        yield from self._feed(np.where(np.isfinite(data), data, np.nan), times)
+        yield from self._feed(block.data[repeated:], times)
 
     def finish(self) -> Iterator[Event]:
         yield from self._flush()
@@ -88,8 +111,9 @@ class Processor:
             yield End(self._topic(product), self._run, self._last_time)
 
     def _start_at(self, index: int) -> None:
-        self._pipeline = streamemd.Pipeline(
-            self.layout.fs, len(self.layout.channels), start=index, **self._options
+        layout = self.layout
+        self._pipeline = GroupedPipeline(
+            layout.fs, layout.channels, self._groups, types=layout.types, start=index
         )
         self._stamps = Stamps(self.layout.fs, index)
         self._start = self._next_in = index
@@ -128,9 +152,11 @@ class Processor:
             self.counts.published += length
             times = self._stamps.at(start + np.arange(length))
             self._stamps.forget_before(start - round(_STAMPS_KEPT_SECONDS * self.layout.fs))
-            for product in self._pipeline.signals:
+            for product, layout in self._layouts.items():
                 data = getattr(result, product).reshape(length, -1)
-                yield Samples(self._topic(product), self._run, self.layout, start, data, times)
+                yield Samples(
+                    self._topic(product), self._run, layout, start, data, times, product in self._exact
+                )
         for product in self._pipeline.tables:
             if len(table := getattr(result, product)):
                 field = next((name for name in _POSITION_FIELDS if name in table.dtype.names), None)
@@ -139,6 +165,21 @@ class Processor:
 
     def _topic(self, product: str) -> Topic:
         return Topic(self.stream, product)
+
+
+def _modes_layout(layout: Layout, count: int) -> Layout:
+    """A column for each channel and mode, with a channel's modes side by side."""
+    if count * len(layout.channels) > MAX_CHANNELS:
+        raise StreamemdError(
+            f"{count} modes of {len(layout.channels)} channels are more than the {MAX_CHANNELS} columns "
+            "that a stream can have; ask for fewer modes"
+        )
+    room = MAX_NAME_LENGTH - len(f":{count}")
+    labels = tuple(f"{label[:room]}:{mode}" for label in layout.channels for mode in range(count))
+    units, types = (
+        tuple(name for name in names for _ in range(count)) for names in (layout.units, layout.types)
+    )
+    return Layout(layout.fs, labels, units, types)
 
 
 def _as_maps(table: Table) -> list[dict[str, Any]]:

@@ -8,16 +8,18 @@ from streamemd_nodes.events import Event, Layout, Rows
 from streamemd_nodes.processor import Processor
 
 _AVERAGE_SECONDS = 5.0
-_STALE_SECONDS = 3.0
+_STALE_SECONDS = 2.0
 
 
 class Vitals:
-    """Recent heart rate and quality of one stream, from what the node published."""
+    """Recent heart rate and quality, and the count of events, of one stream, from what the node published."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, delay: float = 0.0) -> None:
         self.heart_rates: deque[float] = deque(maxlen=5 * len(layout.channels))
         self.scores: deque[float] = deque(maxlen=3 * len(layout.channels))
-        self._fs = layout.fs
+        self.events = 0
+        # The quality rows of a quicker group may be ahead of the beats by as much as the delay.
+        self._stale_samples = (_STALE_SECONDS + delay) * layout.fs
         self._last_beat = 0
 
     def note(self, event: Event) -> None:
@@ -26,10 +28,12 @@ class Vitals:
         if event.topic.product == "beats":
             self.heart_rates.extend(row["heart_rate"] for row in event.rows if row["heart_rate"] is not None)
             self._last_beat = event.rows[-1]["r"]
+        elif event.topic.product == "events":
+            self.events += len(event.rows)
         elif event.topic.product == "quality":
             self.scores.extend(row["score"] or 0.0 for row in event.rows)
             # A heart rate must not stay on show once the beats have stopped.
-            if event.rows[-1]["start"] - self._last_beat > _STALE_SECONDS * self._fs:
+            if event.rows[-1]["start"] - self._last_beat > self._stale_samples:
                 self.heart_rates.clear()
 
 
@@ -64,12 +68,16 @@ def status_line(meter: Meter, streams: list[tuple[Processor, Vitals]]) -> str:
     processor, vitals = min(streams, key=lambda stream: statistics.fmean(stream[1].scores or [1.0]))
     parts = [
         processor.stream if len(streams) == 1 else f"{len(streams)} streams, worst {processor.stream}",
-        f"rate {rate:.0f} Hz",
+        f"rate {rate:.0f} Hz" if rate >= 1 else f"rate {rate:.2g} Hz",
         f"load {load:.0%}",
         f"delay {processor.delay:.2f} s",
-        f"heart rate {statistics.median(vitals.heart_rates):.0f}" if vitals.heart_rates else "heart rate -",
-        f"quality {statistics.fmean(vitals.scores):.2f}" if vitals.scores else "quality -",
     ]
+    if "beats" in processor.tables:
+        rates = vitals.heart_rates
+        parts.append(f"heart rate {statistics.median(rates):.0f}" if rates else "heart rate -")
+    if "events" in processor.tables:
+        parts.append(f"events {vitals.events}")
+    parts.append(f"quality {statistics.fmean(vitals.scores):.2f}" if vitals.scores else "quality -")
     if processor.counts.missing:
         parts.append(f"missing {processor.counts.missing}")
     return " | ".join(parts)

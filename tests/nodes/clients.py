@@ -5,10 +5,12 @@ import time
 from dataclasses import dataclass, field
 
 import msgpack
+import numpy as np
 import zmq
 
 SIGNALS = ("clean", "qrs", "p_wave")
 TABLES = ("beats", "quality")
+ALL_TABLES = (*TABLES, "events", "mode_stats")
 PATIENCE = 60
 
 
@@ -19,6 +21,7 @@ class Product:
     fs: float = 0
     channels: list = field(default_factory=list)
     units: list = field(default_factory=list)
+    types: list | None = None
 
 
 class ZmqClient:
@@ -58,6 +61,7 @@ class ZmqClient:
         product.values += samples
         product.times += [message["time"] + n / message["fs"] for n in range(len(samples))]
         product.fs, product.channels, product.units = message["fs"], message["channels"], message["units"]
+        product.types = message.get("types")
 
 
 class LslClient:
@@ -73,8 +77,9 @@ class LslClient:
             inlet = self._inlets[product] = pylsl.StreamInlet(found)
             info = inlet.info(PATIENCE)
             self._got[product] = Product([], [], info.nominal_srate(), info.get_channel_labels())
-            if product not in TABLES:
+            if product not in ALL_TABLES:
                 self._got[product].units = info.get_channel_units()
+                self._got[product].types = info.get_channel_types()
             inlet.open_stream(PATIENCE)
 
     def collect(self, counts):
@@ -84,7 +89,7 @@ class LslClient:
             product = self._got[name]
             while len(product.values) < counts[name] and time.monotonic() < deadline:
                 values, times = inlet.pull_chunk(0.5, 4096, min_samples=1)
-                if name in TABLES:
+                if name in ALL_TABLES:
                     values = [dict(zip(product.channels, row, strict=True)) for row in values]
                 product.values += values
                 product.times += times
@@ -94,3 +99,22 @@ class LslClient:
 
 def subscribe(address, products=SIGNALS + TABLES):
     return (LslClient if address.startswith("lsl://") else ZmqClient)(address, products)
+
+
+def receive_and_compare(client, expected, products=SIGNALS + TABLES, exact=()):
+    """`exact` names the signals that must not have been rounded to float32."""
+    got = client.collect({name: len(getattr(expected, name)) for name in products})
+    for name in set(products).difference(ALL_TABLES):
+        signal = getattr(expected, name).reshape(len(expected.clean), -1)
+        np.testing.assert_array_equal(
+            got[name].values, signal if name in exact else signal.astype(np.float32)
+        )
+    for name in set(products).intersection(ALL_TABLES):
+        table = getattr(expected, name)
+        assert len(got[name].values) == len(table) > 0
+        for key in table.dtype.names:
+            if table.dtype[key].kind in "biuf":
+                column = np.array([row[key] for row in got[name].values], dtype=float)
+                absent = (table[key] == -1) & (table.dtype[key].kind == "i")
+                np.testing.assert_array_equal(column, np.where(absent, np.nan, table[key]))
+    return got

@@ -5,8 +5,10 @@ from streamemd_nodes.config import load_config
 from streamemd_nodes.transports.address import LslAddress, ZmqAddress
 
 from streamemd.errors import StreamemdError
+from streamemd.groups import Group
 
 LEAST = 'from = "lsl://bed"\nto = "lsl://out"\n'
+GROUP = '[[group]]\ntype = "eeg"\nkind = "eeg"\n'
 
 
 @pytest.fixture
@@ -25,7 +27,20 @@ def test_flags_override_the_file(load):
         ZmqAddress("tcp://127.0.0.1:5557", True),
         ZmqAddress("ipc://hub", False),
     ]
-    assert config.pipeline_options == {"kind": "ecg", "delay": 1, "ensemble": None, "mains": "off", "seed": 0}
+    assert config.groups == [Group("ecg", options={"delay": 1, "mains": "off"})]
+
+
+def test_a_groups_key_beats_the_files_and_a_flag_beats_both(load):
+    text = LEAST + "delay = 2\nmains = 50\n" + GROUP + "delay = 1\nseed = 1\nremove = 'blinks'\n"
+    assert load(text + "[[group]]\nchannels = 'V*'\nkind = 'ecg'", {"seed": 7}).groups == [
+        Group("eeg", (), "eeg", {"delay": 1, "mains": 50, "seed": 7, "remove": ["blinks"]}),
+        Group("ecg", ("V*",), "", {"delay": 2, "mains": 50, "seed": 7}),
+    ]
+
+
+@pytest.mark.parametrize("option", ["delay = 86400", "delay = 0.001", "band = [2000, 8000]"])
+def test_what_depends_on_the_rate_waits_for_the_stream(load, option):
+    assert load(LEAST + "kind = 'generic'\n" + option).groups[0].options
 
 
 def test_only_a_sink_waits_for_ever_by_default(load):
@@ -53,6 +68,25 @@ def test_a_file_saved_on_windows(load, encoding):
         ('from = "lsl://bed"\nto = []', "'to' must be"),
         ("", "'from' is missing"),
         (LEAST + "kind = ecg", "line 3"),
+        (LEAST + "delay = 0.1", "delay for ecg must be from 0.4"),
+        (LEAST + "ensemble = 1", "ensemble must be"),
+        (LEAST + "modes = 99", "modes must be"),
+        (LEAST + "remove = 'blinks'", "for eeg only"),
+        (LEAST + "kind = 'eeg'\nremove = ['blink']", "'blinks', 'muscle'"),
+        (LEAST + "kind = 'eeg'\nband = [40, 1]", "low < high"),
+        (LEAST + "channels = ['Cz']", "belongs in a group"),
+        (LEAST + "group = [1]", "each headed"),
+        (LEAST + "[group]\nkind = 'eeg'", "each headed"),
+        (LEAST + "[[groups]]\nkind = 'eeg'", "did you mean 'group'"),
+        (LEAST + "[[group]]\nkind = 'eeg'", "group 1 picks no channels"),
+        (LEAST + "[[group]]\ntype = 'eeg'", "group 1: 'kind' is missing"),
+        (LEAST + "[[group]]\nkind = 'eeg'\ntype = 'stim'", "never filtered"),
+        (LEAST + GROUP + "channels = ['Cz', 'Status']", "'Status' is a trigger"),
+        (LEAST + GROUP + "channels = [1, 2]", "'channels' must be a label"),
+        (LEAST + GROUP + GROUP + "chanels = 'Cz'", "group 2: unknown key 'chanels'; did you mean 'channels'"),
+        (LEAST + GROUP + "delay = 60", "group 1: delay for eeg"),
+        (LEAST + GROUP + "once = true", "move it above"),
+        (LEAST + "kind = 'eeg'\n" + GROUP, "'kind' cannot apply to all"),
     ],
 )
 def test_a_mistake_is_named(load, text, message):

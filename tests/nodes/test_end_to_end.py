@@ -9,26 +9,11 @@ import numpy as np
 import pytest
 import wfdb
 import zmq
-from nodes.clients import PATIENCE, SIGNALS, TABLES, subscribe
+from nodes.clients import PATIENCE, SIGNALS, receive_and_compare, subscribe
 
 import streamemd
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-
-
-def receive_and_compare(client, expected):
-    got = client.collect({name: len(getattr(expected, name)) for name in SIGNALS + TABLES})
-    for name in SIGNALS:
-        np.testing.assert_array_equal(got[name].values, getattr(expected, name).astype(np.float32))
-    for name in TABLES:
-        table = getattr(expected, name)
-        assert len(got[name].values) == len(table) > 0
-        for field in table.dtype.names:
-            if table.dtype[field].kind in "biuf":
-                column = np.array([row[field] for row in got[name].values], dtype=float)
-                absent = (table[field] == -1) & (table.dtype[field].kind == "i")
-                np.testing.assert_array_equal(column, np.where(absent, np.nan, table[field]))
-    return got
 
 
 def replay_through_a_node(start, path, source, output):
@@ -102,7 +87,7 @@ def test_an_interrupt_flushes(start, address, two_leads, number):
     assert "bed: flushed" in node.finish()
 
 
-@pytest.mark.parametrize("config", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("config", sorted(CONFIGS.glob("ecg_*.toml")), ids=lambda path: path.stem)
 def test_each_shipped_config_serves_one_replay_after_another(start, address, record, tmp_path, config):
     ports = {f"tcp://127.0.0.1:{port}": address("tcp") for port in (5556, 5557)}
     text = re.sub("|".join(ports), lambda match: ports[match[0]], config.read_text())

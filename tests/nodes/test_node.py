@@ -14,6 +14,7 @@ from streamemd_nodes.transports.messages import MessageError
 
 import streamemd
 from streamemd.errors import StreamemdError
+from streamemd.groups import Group
 
 LAYOUT = Layout(250, ("a", "b"), ("mV", "mV"))
 
@@ -51,7 +52,7 @@ class Script:
 
 def serve(items, **settings):
     source, output = Script(items), Collector()
-    node.Node(source, [HeldOutput(output)], {"kind": "ecg"}, lambda line: None, **settings).run(source.stop)
+    node.Node(source, [HeldOutput(output)], [Group("ecg")], lambda line: None, **settings).run(source.stop)
     return output
 
 

@@ -17,12 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("config", nargs="?", type=Path, metavar="CONFIG.toml", help="settings; flags override them")
     add("--from", metavar="ADDRESS", help="the input: lsl://NAME, tcp://HOST:PORT or ipc://PATH")
     add("--to", action="append", metavar="ADDRESS", help="where to publish; may be repeated")
-    add("--kind", help="the kind of signal (default: ecg)")
+    add("--kind", help="the kind of signal: ecg (default), eeg, ppg or generic")
     add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
     add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
     add("--mains", type=_number_or_word, metavar="HZ", help="50, 60, auto (default) or off")
     add("--rule", help="how modes are cleaned: wiener (default) or band")
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
+    add("--remove", action="append", metavar="WHAT", help="eeg: blinks or muscle; may be repeated")
+    add("--modes", type=int, metavar="N", help="also publish the cleaned signal as N modes, 2 to 12")
     add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
     add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
     add("--once", action="store_true", default=None, help="exit when the stream ends")
@@ -42,8 +44,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
         outputs = [stack.enter_context(closing(HeldOutput(open_output(to)))) for to in destinations]
         source = stack.enter_context(closing(open_source(origin)))
-        compile_kernels(config.kind)
-        node = Node(source, outputs, config.pipeline_options, console.show_status, sink=config.is_sink)
+        compile_kernels(*(group.kind for group in config.groups))
+        node = Node(source, outputs, config.groups, console.show_status, sink=config.is_sink)
         with stop_on_interrupt(stop):
             log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(map(str, destinations)))
             node.run(stop, wait=config.wait_seconds, once=config.once)

@@ -40,7 +40,7 @@ def encode(event: Event, first_seq: int = 0) -> Iterator[list[bytes]]:
 def _bodies(event: Event) -> Iterator[Body]:
     if isinstance(event, Samples):
         # Raw samples keep every bit, so that a replay gives exactly what the file gives.
-        dtype = "<f8" if event.topic.product == RAW else "<f4"
+        dtype = "<f8" if event.exact or event.topic.product == RAW else "<f4"
         step = max(1, _VALUES_IN_A_MESSAGE // len(event.layout.channels))
         for at in range(0, len(event.data), step):
             data = event.data[at : at + step].astype(dtype).tobytes()
@@ -57,6 +57,8 @@ def _context(event: Samples | Rows, at: int) -> Body:
     body: Body = {}
     if event.layout is not None:
         body |= {"fs": event.layout.fs, "channels": event.layout.channels, "units": event.layout.units}
+        if event.layout.types:
+            body["types"] = event.layout.types
     if event.times is not None:
         body["time"] = float(event.times[at])
     return body
@@ -133,14 +135,16 @@ def _event(topic: Topic, body: Body) -> Samples | Rows | End:
 
 
 def _layout(body: Body) -> Layout:
-    fs, units = body.get("fs"), body.get("units")
+    fs = body.get("fs")
     in_range = _is_number(fs) and limits.MIN_RATE <= body["fs"] <= limits.MAX_RATE
     _require(body, "fs", in_range, f"a rate from {limits.MIN_RATE:g} to {limits.MAX_RATE:g} Hz")
     _require(body, "channels", _are_names(body.get("channels")), "a list of labels, one for each channel")
     count = len(body["channels"])
-    one_each = units is None or (_are_names(units) and len(units) == count)
-    _require(body, "units", one_each, f"a list of {count} strings, one for each channel")
-    return Layout(float(body["fs"]), tuple(body["channels"]), tuple(units or [""] * count))
+    for key in ("units", "types"):
+        one_each = body.get(key) is None or (_are_names(body[key]) and len(body[key]) == count)
+        _require(body, key, one_each, f"a list of {count} strings, one for each channel")
+    units, types = body.get("units") or [""] * count, body.get("types") or ()
+    return Layout(float(body["fs"]), tuple(body["channels"]), tuple(units), tuple(types))
 
 
 def _data(body: Body, channels: int) -> Floats:

@@ -42,10 +42,11 @@ def choose(name: str, visible: list["StreamInfo"]) -> "StreamInfo | None":
 
 def layout_of(info: "StreamInfo") -> Layout:
     """From an inlet's full description, where labels may be missing or too few."""
-    labels, units = [], []
+    labels, units, types = [], [], []
     channel = info.desc().child("channels").child("channel")
     for number in range(1, info.channel_count() + 1):
         labels.append(channel.child_value("label")[: limits.MAX_NAME_LENGTH] or f"ch{number}")
         units.append(channel.child_value("unit")[: limits.MAX_NAME_LENGTH])
+        types.append(channel.child_value("type")[: limits.MAX_NAME_LENGTH])
         channel = channel.next_sibling("channel")
-    return Layout(info.nominal_srate(), tuple(labels), tuple(units))
+    return Layout(info.nominal_srate(), tuple(labels), tuple(units), tuple(types) if any(types) else ())

@@ -93,11 +93,13 @@ class LslOutput:
         pylsl, layout = self._pylsl, begin.layout
         source_id = f"streamemd:{socket.gethostname()}:{name}:{layout.fs:g}"
         if begin.columns is None:
-            precision = pylsl.cf_double64 if begin.topic.product == RAW else pylsl.cf_float32
+            precision = pylsl.cf_double64 if begin.exact or begin.topic.product == RAW else pylsl.cf_float32
             content = begin.kind.upper() or "Signal"
             info = pylsl.StreamInfo(name, content, len(layout.channels), layout.fs, precision, source_id)
             info.set_channel_labels(list(layout.channels))
             info.set_channel_units(list(layout.units))
+            if layout.types:
+                info.set_channel_types(list(layout.types))
             return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(layout.fs))
         content = begin.topic.product.capitalize()
         info = pylsl.StreamInfo(
