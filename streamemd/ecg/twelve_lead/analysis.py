@@ -13,7 +13,7 @@ from ...errors import StreamemdError
 from ...filters.mains import fit_mains
 from ...settings import MAINS_CHOICES
 from ...streaming.gaps import bridge
-from ..waves import QRS_MASK_HZ, lift_waves
+from ..waves import P_MASK_HZ, QRS_MASK_HZ, lift_waves
 from .averaging import BEFORE, average, dominant_beats, find_beats, low_pass, without_wander
 from .leads import CHEST, INDEPENDENT, LEADS, LIMB, standard_leads
 from .loop import area_and_length, lead_angles, principal_components
@@ -21,7 +21,7 @@ from .measures import Limits, measure, overall, wave_limits
 
 _FEWEST_BEATS = 3
 _SHORTEST, _LONGEST = 2.0, 300.0  # seconds
-_P_MASK_HZ = 10.0
+_P_MARGIN = 0.008  # seconds: the marks leave out a wave's feet
 _LEVEL_BEFORE_QRS = 0.012  # seconds
 
 
@@ -50,7 +50,7 @@ class TwelveLead:
     weights : ndarray or None
         The shares of the P wave's energy in its first three principal components.
     loop : ndarray or None
-        `(samples, 2)`: the P wave in the first two.
+        `(samples, 2)`: the P wave in the first two, from the origin and back to it.
     loop_area, loop_length, loop_ratio : float, int, float, or None
         On a 70 by 70 grid: the share of cells inside the loop, the number on it, and length over area
         (NaN for a loop that encloses nothing).
@@ -151,16 +151,21 @@ def _isolate_p_wave(beat: Floats, fs: float, limits: Limits) -> Floats:
     All leads share the limits, so that a row of the result is one instant of one vector.
     """
     p, qrs = (np.array([overall(limits[wave])]).round().astype(np.int64) for wave in ("p", "qrs"))
-    p[0, 1] = min(p[0, 1], qrs[0, 0])
+    margin = round(_P_MARGIN * fs)
+    p[0] = max(p[0, 0] - margin, 0), min(p[0, 1] + margin, qrs[0, 0])
     waves = []
     for lead in beat.T.copy():
         rest = low_pass(lead - lift_waves(lead, qrs, QRS_MASK_HZ / fs), fs)
-        waves.append(lift_waves(rest, p, _P_MASK_HZ / fs))
-    return np.column_stack(waves)
+        waves.append(lift_waves(rest, p, P_MASK_HZ / fs))
+    p_wave, (first, last) = np.column_stack(waves), p[0]
+    # At fast rates some of the T wave's flank is left, and would keep the loop from closing.
+    p_wave[first : last + 1] -= np.linspace(p_wave[first], p_wave[last], last + 1 - first)
+    return p_wave
 
 
 def _p_wave_features(p_wave: Floats) -> dict[str, Any]:
-    independent = p_wave[p_wave.any(axis=1)][:, [LEADS.index(lead) for lead in INDEPENDENT]]
+    inside = np.flatnonzero(p_wave.any(axis=1))
+    independent = p_wave[inside[0] - 1 : inside[-1] + 2, [LEADS.index(lead) for lead in INDEPENDENT]]
     weights, axes = principal_components(independent)
     loop = independent @ axes[:, :2]
     area, length = area_and_length(loop)

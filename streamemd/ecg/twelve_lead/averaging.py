@@ -14,6 +14,7 @@ _SHIFT = 0.05  # the most by which a beat is moved to line it up
 
 _ALIKE = 0.88  # the correlation of two QRS of one shape, in the median lead
 _MOST_MODELS = 24
+_FINEST = 1000.0  # Hz; the work of comparing shapes grows with the square of the rate
 
 
 def low_pass(x: Floats, fs: float) -> Floats:
@@ -38,10 +39,11 @@ def dominant_beats(leads: Floats, fs: float, r: Indices) -> Indices:
     r, waited = r[whole], waited[whole]
     if not len(r):
         return r
-    smooth, shifts = low_pass(leads, fs), np.arange(-shift, shift + 1)
+    stride = max(int(fs / _FINEST), 1)
+    smooth, shifts = low_pass(leads, fs), stride * np.arange(-(shift // stride), shift // stride + 1)
 
     def shapes(centres: Indices) -> Floats:
-        qrs = smooth[centres[:, None] + np.arange(-reach, reach + 1)]
+        qrs = smooth[centres[:, None] + np.arange(-reach, reach + 1, stride)]
         qrs -= qrs.mean(axis=1, keepdims=True)
         return qrs / np.maximum(np.linalg.norm(qrs, axis=1, keepdims=True), 1e-300)
 

@@ -30,8 +30,8 @@ def lead_of(label: str) -> str | None:
 
 def find_leads(channels: Any, count: int) -> dict[str, int]:
     """The column of each standard lead among `count` labelled channels."""
-    labels = list(channels) if isinstance(channels, Iterable) and not isinstance(channels, str) else [None]
-    if not all(isinstance(label, str) for label in labels):
+    labels = list(channels) if isinstance(channels, Iterable) and not isinstance(channels, str) else None
+    if labels is None or not all(isinstance(label, str) for label in labels):
         raise StreamemdError('channels must be a list of labels, such as ["I", "II", "V1", ...]')
     if len(labels) != count:
         raise StreamemdError(f"there are {len(labels)} labels for {count} channels; give one for each column")

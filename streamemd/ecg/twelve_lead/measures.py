@@ -78,12 +78,11 @@ def _peak(wave: Floats) -> float:
 
 
 def _deflections(qrs: Floats) -> tuple[float, float, float]:
-    """Q, R and S; 0 for one that is absent. A complex with no R is a QS, and counts as Q."""
+    """Q, the tallest R and the deepest S; 0 for one that is absent. A QS complex counts as Q."""
     least = 0.02 * np.abs(qrs).max()
     # A raised J point is no R wave.
     peaks = 1 + np.flatnonzero((qrs[1:-1] >= qrs[:-2]) & (qrs[1:-1] > qrs[2:]) & (qrs[1:-1] > least))
     if not len(peaks):
         return min(float(qrs.min()), 0.0), 0.0, 0.0
-    top = peaks[qrs[peaks].argmax()]
-    q, s = float(qrs[:top].min()), float(qrs[top:].min())
-    return q if q < -least else 0.0, float(qrs[top]), s if s < -least else 0.0
+    q, s = float(qrs[: peaks[0]].min()), float(qrs[peaks[0] :].min())
+    return q if q < -least else 0.0, float(qrs[peaks].max()), s if s < -least else 0.0
