@@ -28,7 +28,7 @@ def measure(who: Contender, record: Record, minutes: int | None) -> Score:
     score: Score = {}
     if isinstance(who, Streamemd):
         result = who.process(x, record.fs)
-        found, flagged = result.beats["r"], np.zeros(len(x), bool)
+        found, flagged = np.asarray(result.beats)["r"], np.zeros(len(x), bool)
         for span in result.quality[result.quality["reason"] == "no_beats"]:
             flagged[span["start"] : span["stop"]] = True
         inside = within(np.arange(len(x)), flutter)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from . import beats, clean, pwaves, quality
+from . import beats, clean, pwaves
 from .contenders import Streamemd
 from .evaluation import Evaluation
 from .measures import f1_percent
@@ -10,7 +10,7 @@ from .records import any_use, by_use, least_used, listed, network_use
 from .tables import Table, figure
 
 _DELAYS = (1.5, 1.0, 0.7, 0.4)
-_MINUTES, _MITDB_RECORDS, _LUDB_RECORDS = 2, 4, 30
+_MITDB_RECORDS, _LUDB_RECORDS = 4, 20
 
 
 def tables(run: Evaluation) -> Iterator[Table]:
@@ -19,9 +19,9 @@ def tables(run: Evaluation) -> Iterator[Table]:
     stress = beats.noise_stress(run)
     set_ups, rows = [Streamemd(delay=delay) for delay in _DELAYS], []
 
-    for title, records in (("MIT-BIH", mitdb), ("noise stress", stress)):
+    for title, records, minutes in (("MIT-BIH", mitdb, 1), ("noise stress", stress, 2)):
         if records:
-            cases = [(record, _MINUTES) for record in records]
+            cases = [(record, minutes) for record in records]
             f1s = [f1_percent(run.scores(beats.measure, who, cases)) for who in set_ups]
             rows.append([f"Beats, {title}: F1, %", *(figure(f1, 2) for f1 in f1s)])
     if ludb:
@@ -30,8 +30,6 @@ def tables(run: Evaluation) -> Iterator[Table]:
     if mitdb and run.noises():
         gains = [clean.figures(clean.scores(run, who, mitdb)) for who in set_ups]
         rows += [[f"{name}, dB", *row] for name, *row in zip(clean.COLUMNS, *gains, strict=True)]
-        aucs = [quality.auc(quality.scores(run, who, mitdb)) for who in set_ups]
-        rows.append(["Quality: AUC", *(figure(auc, 3) for auc in aucs)])
 
     sources = [f"MIT-BIH {listed(mitdb, any_use)}."] if mitdb else []
     sources += [f"Noise stress {listed(stress, network_use)}."] if stress else []

@@ -45,7 +45,7 @@ def f1_percent(scores: Sequence[Score]) -> float:
 
 def snr(wanted: Floats, error: Floats) -> float:
     """In decibels."""
-    return 10 * math.log10((wanted @ wanted) / max(error @ error, 1e-30))
+    return 10 * math.log10(float(wanted @ wanted) / max(float(error @ error), 1e-30))
 
 
 def both_ways(x: Floats, fs: float, hertz: float, kind: str = "high") -> Floats:

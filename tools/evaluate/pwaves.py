@@ -23,13 +23,14 @@ def measure(who: Contender, record: Record) -> Score:
     covered = np.column_stack([qrs[:-1] + 1, qrs[1:] - 1])
     if not is_ludb:
         covered = covered[np.diff(qrs) < _SKIPPED_BEAT * np.median(np.diff(qrs))]
-    reference = at[np.flatnonzero((symbols == "p") & within(at, covered))[:, None] + [-1, 0, 1]]
+    peaks = np.flatnonzero((symbols == "p") & within(at, covered))
+    reference = np.column_stack([at[peaks - 1], at[peaks], at[peaks + 1]])
 
     margin = round(_MARGIN_SECONDS * fs)
     start, stop = max(int(at[0]) - margin, 0), min(int(at[-1]) + margin, record.length)
     x = record.lead(start, stop, "ii" if is_ludb else None)
     if isinstance(who, Streamemd):
-        beats = who.process(x, fs).beats
+        beats = np.asarray(who.process(x, fs).beats)
         found = np.column_stack([beats[mark] for mark in ("p_on", "p_peak", "p_off")])[beats["p_peak"] >= 0]
     else:
         found = peer_p_waves(who, x, fs)

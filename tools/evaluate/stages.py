@@ -36,7 +36,7 @@ def measure_waves(who: Streamemd, simulation: str) -> Score:
     score = {}
     for title, product, marks in (("QRS", "qrs", ["qrs_on", "qrs_off"]), ("P", "p_wave", ["p_on", "p_off"])):
         cut, levelled = np.zeros((2, len(ecg.samples)))
-        for first, last in result.beats[marks].tolist():
+        for first, last in np.asarray(result.beats)[marks].tolist():
             if 0 <= first < last:
                 wave = cut[first : last + 1] = result.clean[first : last + 1]
                 levelled[first : last + 1] = wave - np.linspace(wave[0], wave[-1], len(wave))
