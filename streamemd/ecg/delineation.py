@@ -129,9 +129,11 @@ def _p_wave(values: Floats, chance: Floats, qrs_chance: Floats, qrs_on: float) -
     if chance[_samples(span)].max() > _P_SURE:
         return span
     # In noise the network leans on the rhythm and expects a P wave, so a doubtful one must match the last.
-    before = _waves(chance, max(high - _P_MEMORY, 0), low, _P_THRESHOLD)
+    remembered = max(high - _P_MEMORY, 0)
+    before = _waves(chance, remembered, low, _P_THRESHOLD)
     if not before:
-        return None
+        first_beat = not (qrs_chance[remembered:low] > 0.8).any()
+        return span if first_beat else None
     last, wave = _bulge(values[_samples(before[-1])], RATE), _bulge(values[_samples(span)], RATE)
     tip = int(np.abs(last).argmax())
     return span if (wave * last[tip]).max() > _P_LIKENESS * last[tip] ** 2 else None

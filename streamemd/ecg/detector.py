@@ -17,6 +17,7 @@ CONTEXT = 768  # samples at that rate that it is shown
 
 _THRESHOLD = 0.5
 _SURE = 0.93  # a beat below this is doubtful, and needs the circumstances on its side
+_FIRST_MERIT = 0.4  # clarity asked of a sure beat after a silence, since noise alone throws up the odd one
 # All in seconds:
 _REFRACTORY = 0.2
 _DOUBTFUL_REFRACTORY = 0.28
@@ -36,6 +37,8 @@ _SPIKE_REACH = 0.008
 # A lead, or the upward or downward deflection, is left only for one this much better. Otherwise beats would
 # hop between R and an S of like size, and the intervals would jitter.
 _LOYALTY = 1.5
+
+Candidate = tuple[int, float, Floats]  # place, chance, and each lead's support
 
 
 class BeatDetector:
@@ -86,12 +89,7 @@ class BeatDetector:
         confidences: list[float] = []
         views = [view_of(lead, fs, RATE) for lead in samples.T]
         candidates = self._candidates(views, missing, earliest - start)
-        sure = [self._last_sure - start, *(centre for centre, chance, _ in candidates if chance >= _SURE)]
-        for centre, confidence, merit in candidates:
-            if confidence < _SURE:
-                nearest = min(abs(centre - other) for other in sure) / fs
-                if not _DOUBTFUL_REFRACTORY < nearest < _TRUST or centre > len(samples) - _EDGE * fs:
-                    continue
+        for centre, confidence, merit in self._believable(candidates, start, len(samples)):
             lead = self._lead if _LOYALTY * merit[self._lead] >= merit.max() else int(merit.argmax())
             peak, upward = self._main_deflection(samples[:, lead], centre, self._upward[lead])
             present = self._nearest_present(missing, peak)
@@ -113,8 +111,8 @@ class BeatDetector:
             self._studied = settled
         return np.array(beats, np.int64), np.array(confidences, np.float64)
 
-    def _candidates(self, views: list[View], missing: Flags, first: int) -> list[tuple[int, float, Floats]]:
-        """For each likely beat from about `first` on: its place, its chance, and each lead's support."""
+    def _candidates(self, views: list[View], missing: Flags, first: int) -> list[Candidate]:
+        """The likely beats from about `first` on."""
         if len(missing) < _SHORTEST_STREAM * self._fs:
             return []
         view = views[0]
@@ -135,6 +133,21 @@ class BeatDetector:
             merit = chance[:, _around(peak)].max(axis=1) * clarity[:, peak]
             found.append((_centre(vote, peak, view, begin), float(vote[peak]), merit))
         return found
+
+    def _believable(self, candidates: list[Candidate], start: int, length: int) -> list[Candidate]:
+        """Drop the doubtful beats that no sure one supports, or that crowd one."""
+        fs, last_sure = self._fs, self._last_sure - start
+        sure = [
+            centre
+            for centre, chance, merit in candidates
+            if chance >= _SURE and (merit.max() > _FIRST_MERIT or centre - last_sure < _TRUST * fs)
+        ]
+
+        def supported(centre: int) -> bool:
+            nearest = min(abs(centre - other) for other in (last_sure, *sure)) / fs
+            return _DOUBTFUL_REFRACTORY < nearest < _TRUST and centre < length - _EDGE * fs
+
+        return [each for each in candidates if each[0] in sure or supported(each[0])]
 
     def _study(self, channel: int, lead: Floats, view: View, first: int, stop: int) -> None:
         """Teach a lead's usual QRS the beats between `first` and `stop`.
