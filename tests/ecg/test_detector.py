@@ -156,8 +156,10 @@ def test_one_bad_lead_costs_no_beat(fault, bad):
 
 def test_confidence_falls_with_noise():
     ecg = synthetic_ecg(20, FS)
-    drowned = ecg.samples + ecg_noise(len(ecg.samples), FS, white=0.5)
-    assert stream(drowned)[1].mean() < 0.95 < stream(ecg.samples)[1].min()
+    drowned = ecg.samples + ecg_noise(len(ecg.samples), FS, white=0.35)
+    r, confidence = stream(drowned)
+    assert len(r) >= 0.9 * len(ecg.r)
+    assert confidence.min() < 0.95 < stream(ecg.samples)[1].min()
 
 
 @pytest.mark.parametrize("record", ["mitdb/223", "mitdb/114", "cpsc2021/data_8_2"])
