@@ -51,6 +51,8 @@ class Samples:
     data: Floats  # (samples, channels)
     times: Floats | None  # one for each sample; None from a sensor that has no clock
     exact: bool = False  # must not be rounded to float32, as raw samples never are
+    lossless: bool = False  # the sender can wait, so nothing is lightened or dropped for it
+    seq: int | None = None  # the sender's count of its messages
 
 
 @dataclass(frozen=True, eq=False)
