@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from streamemd.arrays import Rows as Table
 from streamemd.channels import listed
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group, GroupedPipeline
+from streamemd_nodes.counts import Counts
 from streamemd_nodes.events import Begin, End, Event, Layout, Rows, Samples, Topic
 from streamemd_nodes.stamps import Stamps
 from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
@@ -23,20 +24,6 @@ _MOST_FILLED_VALUES = 2**22
 _LONGEST_REPEAT_SECONDS = 2.0  # an index further back than this is a sensor that began again
 _STAMPS_KEPT_SECONDS = 30.0  # rows may point at samples that are already published
 _POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its time
-
-
-@dataclass
-class Counts:
-    """Samples for each channel."""
-
-    received: int = 0
-    published: int = 0
-    missing: int = 0  # skipped by the sender's index
-    repeated: int = 0  # sent twice or too late, and left out
-
-    def __str__(self) -> str:
-        faults = [f", {count} {name}" for name in ("missing", "repeated") if (count := getattr(self, name))]
-        return f"{self.received} samples received, {self.published} published" + "".join(faults)
 
 
 class Processor:
@@ -94,7 +81,15 @@ class Processor:
             columns = tuple(name for name in dtype.names if dtype[name].kind in "biuf")
             yield Begin(self._topic(product), self._run, self.layout, kind_of(product), columns)
 
-    def push(self, block: Samples) -> Iterator[Event]:
+    def tick(self, now: float) -> Iterator[Event]:
+        """Release what has waited too long for a late packet. `now` is `time.monotonic()`."""
+        yield from ()
+
+    def report(self) -> dict[str, Any]:
+        """This stream's part of a `status` row."""
+        return asdict(self.counts) | {"delay": self.delay, "ensemble": self._pipeline.ensemble}
+
+    def push(self, block: Samples, behind: float = 0.0) -> Iterator[Event]:
         self.counts.received += len(block.data)
         repeated = min(max(self._next_in - block.index, 0), len(block.data))
         self.counts.repeated += repeated
