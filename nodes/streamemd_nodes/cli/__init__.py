@@ -8,12 +8,19 @@ import logging
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from streamemd_nodes.cli import demo, replay, run, streams, twelve_lead
+from streamemd_nodes.cli import demo, keys, replay, run, streams, twelve_lead
 from streamemd_nodes.console import Console
 
 log = logging.getLogger("streamemd_nodes")
 
-_COMMANDS = {"demo": demo, "run": run, "replay": replay, "streams": streams, "twelve-lead": twelve_lead}
+_COMMANDS = {
+    "demo": demo,
+    "run": run,
+    "replay": replay,
+    "streams": streams,
+    "keys": keys,
+    "twelve-lead": twelve_lead,
+}
 _INTERRUPTED = 130
 
 

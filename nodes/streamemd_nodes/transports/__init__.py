@@ -1,23 +1,28 @@
 """Events to and from sockets. Each transport is imported only when an address asks for it."""
 
+import logging
 from threading import Event as Flag
 
 from streamemd_nodes.events import Output, Source
+from streamemd_nodes.keys import Keys
 from streamemd_nodes.transports.address import Address, LslAddress
 
+log = logging.getLogger(__name__)
 
-def open_source(address: Address) -> Source:
+
+def open_source(address: Address, keys: Keys | None = None) -> Source:
     """Start to take the raw streams at an address."""
     if isinstance(address, LslAddress):
         from streamemd_nodes.transports.lsl.source import LslSource
 
+        _warn_if_keyed(address, keys)
         return LslSource(address)
     from streamemd_nodes.transports.zeromq import ZmqSource
 
-    return ZmqSource(address)
+    return ZmqSource(address, keys)
 
 
-def open_output(address: Address, *, lossless_until: Flag | None = None) -> Output:
+def open_output(address: Address, keys: Keys | None = None, *, lossless_until: Flag | None = None) -> Output:
     """Start to publish at an address.
 
     A live output never waits for a subscriber. Given `lossless_until`, as a replay is, it slows
@@ -26,7 +31,13 @@ def open_output(address: Address, *, lossless_until: Flag | None = None) -> Outp
     if isinstance(address, LslAddress):
         from streamemd_nodes.transports.lsl.output import LslOutput
 
+        _warn_if_keyed(address, keys)
         return LslOutput(address, lossless_until=lossless_until)
     from streamemd_nodes.transports.zeromq import ZmqOutput
 
-    return ZmqOutput(address, lossless_until=lossless_until)
+    return ZmqOutput(address, keys, lossless_until=lossless_until)
+
+
+def _warn_if_keyed(address: LslAddress, keys: Keys | None) -> None:
+    if keys is not None:
+        log.warning("keys protect only ZeroMQ: %s is open to the whole network", address)

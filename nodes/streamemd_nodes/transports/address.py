@@ -1,5 +1,6 @@
 """Addresses as users write them."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 
@@ -22,6 +23,18 @@ class ZmqAddress:
 
     def __str__(self) -> str:
         return self.endpoint
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it surely stays on this machine. Names are not looked up, so they count as outside."""
+        scheme, _, place = self.endpoint.partition("://")
+        if scheme != "tcp":
+            return True
+        host = place.rpartition(";")[2].rpartition(":")[0].strip("[]")
+        try:
+            return ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return self.bind and host in ("lo", "lo0")
 
 
 Address = LslAddress | ZmqAddress
