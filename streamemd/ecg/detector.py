@@ -17,6 +17,7 @@ CONTEXT = 768  # samples at that rate that it is shown
 
 _THRESHOLD = 0.5
 _SURE = 0.93  # a beat below this is doubtful, and needs the circumstances on its side
+_CERTAIN = 0.995  # asked at the newest end, where the network may expect a beat that it cannot yet see
 _FIRST_MERIT = 0.4  # clarity asked of a sure beat after a silence, since noise alone throws up the odd one
 # All in seconds:
 _REFRACTORY = 0.2
@@ -137,6 +138,7 @@ class BeatDetector:
     def _believable(self, candidates: list[Candidate], start: int, length: int) -> list[Candidate]:
         """Drop the doubtful beats that no sure one supports, or that crowd one."""
         fs, last_sure = self._fs, self._last_sure - start
+        candidates = [each for each in candidates if each[0] < length - _EDGE * fs or each[1] > _CERTAIN]
         sure = [
             centre
             for centre, chance, merit in candidates
@@ -145,7 +147,7 @@ class BeatDetector:
 
         def supported(centre: int) -> bool:
             nearest = min(abs(centre - other) for other in (last_sure, *sure)) / fs
-            return _DOUBTFUL_REFRACTORY < nearest < _TRUST and centre < length - _EDGE * fs
+            return _DOUBTFUL_REFRACTORY < nearest < _TRUST
 
         return [each for each in candidates if each[0] in sure or supported(each[0])]
 
