@@ -6,7 +6,7 @@ from threading import Thread
 
 import zmq
 
-from streamemd_nodes.events import End, Event, Topic
+from streamemd_nodes.events import RAW, End, Event, Samples, Topic
 from streamemd_nodes.keys import Keys
 from streamemd_nodes.transports import limits, messages
 from streamemd_nodes.transports.address import ZmqAddress
@@ -97,6 +97,8 @@ class ZmqOutput:
 
     def send(self, event: Event) -> None:
         seq = self._next_seq.pop(event.topic, 0)
+        if isinstance(event, Samples) and event.seq is not None and event.topic.product == RAW:
+            seq = event.seq  # a sensor counts before the network loses or reorders
         for frames in messages.encode(event, seq):
             self.send_frames(frames)
             seq += 1
