@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -16,6 +17,7 @@ from streamemd.groups import Group
 from streamemd_nodes.events import Event, Layout, Rows, Samples, Source
 from streamemd_nodes.node import Node
 from streamemd_nodes.replay import play
+from streamemd_nodes.simulator import Simulator
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.zeromq import ZmqOutput, ZmqSource
@@ -53,8 +55,13 @@ class Sensor:
 class Marks:
     """Running totals of how the output compares with the truth."""
 
-    def __init__(self, sensor: Sensor) -> None:
+    def __init__(self, sensor: Sensor, simulator: Simulator | None = None) -> None:
         self._sensor = sensor
+        self._simulator = simulator
+        self._began: float | None = None
+        self._run: str | None = None
+        self._origin = 0  # the sensor's sample that the present run numbers 0
+        self._early: deque[Rows] = deque(maxlen=1000)  # beats that came before their run's samples
         self._samples = self._found = self._false = 0
         self._sums = np.zeros(2)  # of the input's error and the output's
         self._squares = np.zeros(2)
@@ -62,20 +69,39 @@ class Marks:
     def note(self, event: Event) -> None:
         sensor, period = self._sensor, len(self._sensor.truth)
         if isinstance(event, Samples) and event.topic.product == "clean":
-            at = (event.index + np.arange(len(event.data))) % period
-            errors = np.stack([sensor.noisy[at], event.data[:, 0]]) - sensor.truth[at]
+            if self._began is None or event.run != self._run:
+                self._begin_run(event)
+            present = np.flatnonzero(np.isfinite(event.data[:, 0]))
+            at = (self._origin + event.index + present) % period
+            errors = np.stack([sensor.noisy[at], event.data[present, 0]]) - sensor.truth[at]
             self._samples += len(at)
             self._sums += errors.sum(axis=1)
             self._squares += (errors**2).sum(axis=1)
         elif isinstance(event, Rows) and event.topic.product == "beats":
+            if self._began is None or event.run != self._run:
+                self._early.append(event)
+                return
             for row in event.rows:
-                if np.abs(sensor.beats - row["r"] % period).min() <= _BEAT_TOLERANCE_SECONDS * _LAYOUT.fs:
+                r = (self._origin + row["r"]) % period
+                if np.abs(sensor.beats - r).min() <= _BEAT_TOLERANCE_SECONDS * _LAYOUT.fs:
                     self._found += 1
                 else:
                     self._false += 1
 
+    def _begin_run(self, first: Samples) -> None:
+        """A restart numbers the samples from 0 again, so only the time tells where they belong."""
+        zero = 0.0 if first.times is None else first.times[0] - first.index / _LAYOUT.fs
+        self._began = zero if self._began is None else self._began
+        self._run = first.run
+        if self._simulator:
+            self._origin = self._simulator.nearest_restart(zero - self._began, _LAYOUT.fs)
+        for _ in range(len(self._early)):
+            self.note(self._early.popleft())
+
     def summary(self, sent: int) -> str:
         lines = [f"Sent {sent} samples ({sent / _LAYOUT.fs:.1f} s); {self._samples} came back cleaned."]
+        if self._simulator:
+            lines = [self._simulator.summary(), f"{self._samples} samples came back cleaned."]
         if self._samples:
             variances = self._squares / self._samples - (self._sums / self._samples) ** 2
             before, after = 1000 * np.sqrt(np.maximum(variances, 0))
@@ -90,10 +116,14 @@ class Marks:
 
 
 def run_demo(
-    sensor: Sensor, stop: Flag, show_status: Callable[[str], None], seconds: float = math.inf
+    sensor: Sensor,
+    stop: Flag,
+    show_status: Callable[[str], None],
+    seconds: float = math.inf,
+    simulator: Simulator | None = None,
 ) -> str:
     """Run until the time is up or `stop` is set, and return a summary."""
-    marks, node_done = Marks(sensor), Flag()
+    marks, node_done = Marks(sensor, simulator), Flag()
     with ExitStack() as stack:
         raw, products = ZmqOutput(_ANY_LOOPBACK_PORT, lossless_until=node_done), ZmqOutput(_ANY_LOOPBACK_PORT)
         stack.callback(raw.close)
@@ -103,7 +133,7 @@ def run_demo(
         log.info("Simulated sensor -> %s -> node -> %s. Ctrl-C stops.", raw.endpoint, products.endpoint)
         with ThreadPoolExecutor(2) as threads:
             # Ctrl-C stops only the sensor. The end of its stream then stops the node, with nothing lost.
-            sending = threads.submit(_send, sensor.pieces(seconds), raw, stop, node_done)
+            sending = threads.submit(_send, sensor.pieces(seconds), raw, stop, node_done, simulator)
             marking = threads.submit(_mark, subscriber, marks, node_done)
             try:
                 Node(source, [held], [Group("ecg")], show_status).run(node_done, once=True)
@@ -114,12 +144,14 @@ def run_demo(
         return marks.summary(sending.result())
 
 
-def _send(pieces: Iterator[Floats], output: ZmqOutput, stop: Flag, node_done: Flag) -> int:
+def _send(
+    pieces: Iterator[Floats], output: ZmqOutput, stop: Flag, node_done: Flag, simulator: Simulator | None
+) -> int:
     sent = 0
     try:
-        sent = play(pieces, "demo", _LAYOUT, output, stop)
+        sent = play(pieces, "demo", _LAYOUT, output, stop, simulator=simulator)
     finally:
-        if not sent:  # the node has no stream whose end would stop it
+        if not sent or (simulator and not simulator.sent):  # the node has no stream whose end would stop it
             node_done.set()
     return sent
 

@@ -1,5 +1,6 @@
 """CURVE key files, in ZeroMQ's own certificate format. See docs/security.md."""
 
+import codecs
 import logging
 import os
 import re
@@ -16,7 +17,7 @@ PUBLIC_SUFFIX = ".key"
 SECRET_SUFFIX = ".key_secret"
 
 _MAX_FILE_BYTES = 2**16
-_ENTRY = re.compile(rb"""^[ \t]*(public|secret)-key[ \t]*=[ \t]*["']?([^"'\s]*)""", re.MULTILINE)
+_ENTRY = re.compile(r"""^[ \t]*(public|secret)-key[ \t]*=[ \t]*["']?([^"'\s]*)""", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,14 @@ class Keys:
             )
         import zmq
 
-        secret = _read(Path(key), "secret")
+        secret = _read(key, "secret")
         if os.name == "posix" and Path(key).expanduser().stat().st_mode & 0o007:
             log.warning("other users can read the secret key %s; run: chmod 600 %s", key, key)
         return Keys(
             zmq.curve_public(secret),
             secret,
-            frozenset(_read(path, "public") for entry in allow or () for path in _public_files(Path(entry))),
-            None if server_key is None else _read(Path(server_key), "public"),
+            frozenset(_read(path, "public") for entry in allow or () for path in _public_files(entry)),
+            None if server_key is None else _read(server_key, "public"),
         )
 
 
@@ -86,15 +87,15 @@ def create_keys(name: str) -> tuple[Path, Path]:
             if isinstance(error, FileExistsError):
                 raise StreamemdError(f"{path} exists, and is left as it is; choose another name") from None
             raise StreamemdError(
-                f"cannot write {path}: {error.strerror}; choose a folder that exists and that you can write to"
+                f"cannot write {path}: {error.strerror}; choose a folder that you can write to"
             ) from None
     return public_file, secret_file
 
 
-def _public_files(entry: Path) -> Iterator[Path]:
+def _public_files(entry: str) -> Iterator[str | Path]:
     if not os.path.isdir(os.path.expanduser(entry)):
         yield entry
-    elif files := sorted(entry.expanduser().glob("*" + PUBLIC_SUFFIX)):
+    elif files := sorted(Path(entry).expanduser().glob("*" + PUBLIC_SUFFIX)):
         yield from files
     else:
         raise StreamemdError(
@@ -102,17 +103,19 @@ def _public_files(entry: Path) -> Iterator[Path]:
         )
 
 
-def _read(path: Path, part: str) -> bytes:
+def _read(path: str | Path, part: str) -> bytes:
     # Not pyzmq's reader: it takes any text for a key, and reads without limit.
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            text = file.read(_MAX_FILE_BYTES)
+            raw = file.read(_MAX_FILE_BYTES)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise StreamemdError(
             f"cannot read the key {path}: {cause}; `streamemd keys NAME` makes keys"
         ) from None
-    key = dict(_ENTRY.findall(text.replace(b"\r", b"\n"))).get(part.encode(), b"")
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    text = raw.decode(encoding, "replace").replace("\r", "\n")
+    key = dict(_ENTRY.findall(text)).get(part, "").encode()
     if not _is_key(key):
         suffix = SECRET_SUFFIX if part == "secret" else PUBLIC_SUFFIX
         raise StreamemdError(

@@ -7,10 +7,16 @@ from threading import Event as Flag
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
 
+FAULTS_HELP = (
+    "simulate faults, as in loss=0.02,drift=100: loss, reorder and duplicate (shares of packets), "
+    "burst (packets), drift (ppm), bunch, restart and lead-off (seconds), seed"
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--seconds", type=float, default=math.inf, metavar="N", help="how long (default: until Ctrl-C)")
+    add("--faults", metavar="LIST", help=FAULTS_HELP)
     add("--no-monitor", action="store_true", help="keep to the terminal")
 
 
@@ -18,12 +24,14 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
     from streamemd_nodes.demo import Sensor, run_demo
     from streamemd_nodes.node import compile_kernels
+    from streamemd_nodes.simulator import Simulator
 
     if not arguments.seconds > 0:
         raise StreamemdError(f"--seconds must be above 0, not {arguments.seconds:g}")
+    simulator = Simulator.parse(arguments.faults)
     compile_kernels("ecg")
     stop = Flag()
     with stop_on_interrupt(stop):
-        summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds)
+        summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds, simulator)
     console.clear_status()
     print(summary)

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from threading import Event as Flag
 
+from streamemd_nodes.cli.demo import FAULTS_HELP
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
 
@@ -23,13 +24,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--name", help="the stream's name in ZeroMQ topics (default: the file's name)")
     add("--speed", type=float, default=1.0, metavar="N", help="times true pace (default: 1; 0: unlimited)")
     add("--loop", action="store_true", help="start again at the end, as one unbroken stream")
+    add("--faults", metavar="LIST", help=FAULTS_HELP)
+    add("--key", metavar="FILE", help="this program's secret key, from `streamemd keys`")
+    add("--allow", action="append", metavar="PATH", help="a public key that may connect, or a folder of them")
+    add("--server-key", metavar="FILE", help="the public key of the side that connect: reaches")
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
     from streamemd.formats import read
     from streamemd_nodes.events import Layout
+    from streamemd_nodes.keys import Keys
     from streamemd_nodes.replay import play
+    from streamemd_nodes.simulator import Simulator
     from streamemd_nodes.transports import open_output
     from streamemd_nodes.transports.address import parse_address
     from streamemd_nodes.transports.limits import check_stream_name
@@ -38,6 +45,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     if not speed >= _SLOWEST:
         raise StreamemdError(f"--speed must be at least {_SLOWEST}, or 0 for unlimited, not {speed:g}")
     address = parse_address(arguments.to, bind=True)
+    keys = Keys.load(arguments.key, arguments.allow, arguments.server_key)
+    simulator = Simulator.parse(arguments.faults)
     recording = read(arguments.file)
     name = check_stream_name(arguments.file.stem if arguments.name is None else arguments.name)
     samples = recording.samples
@@ -46,9 +55,9 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     layout = Layout(float(recording.fs), tuple(recording.channels), tuple(recording.units))
     pieces = itertools.repeat(samples) if arguments.loop else [samples]
     stop = Flag()
-    with stop_on_interrupt(stop), closing(open_output(address, lossless_until=stop)) as output:
+    with stop_on_interrupt(stop), closing(open_output(address, keys, lossless_until=stop)) as output:
         log.info(
             "%s: %s, %.1f s. Waiting for a subscriber on %s.", name, layout, len(samples) / layout.fs, address
         )
-        sent = play(pieces, name, layout, output, stop, speed, on_start=lambda: log.info("Playing."))
-    log.info("Sent %d samples.", sent)
+        sent = play(pieces, name, layout, output, stop, speed, lambda: log.info("Playing."), simulator)
+    log.info("%s", simulator.summary() if simulator else f"Sent {sent} samples.")
