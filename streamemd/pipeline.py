@@ -51,7 +51,7 @@ class Pipeline:
         How modes are cleaned: each scaled instant by instant, or kept whole if it lies in `band`
         (Karagiannis's rule, which uses no earlier beats).
     band : (float, float), optional
-        The band to keep, in Hz. By default from 0.2 up for EEG, from 0.3 up for PPG and everything for
+        The band to keep, in Hz. By default from 0.1 up for EEG, from 0.15 up for PPG and everything for
         generic. ECG uses it only with `rule="band"`, by default 0.5 to 40.
     remove : list of {"blinks", "muscle"}
         EEG only: artefacts that cannot be taken out without some brain activity.

@@ -4,12 +4,14 @@ ICEEMDAN's mode k drifts from one band to another as the signal changes, and one
 two. So each mode goes into a fixed octave, the one that holds its power, and the octaves are published.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .arrays import Floats
-from .decomposition.stream_modes import StreamModes, mean_frequencies
+from .decomposition.stream_modes import StreamModes
+from .filters.running import running_mean
 from .parallel import map_threads
 from .result import MODE_STATS
 from .settings import Settings
@@ -22,6 +24,7 @@ _BIOSIGNAL_EDGE_HZ = 28.0  # then 14, 7, 3.5: gamma, beta, alpha, theta and delt
 _GENERIC_EDGE = 0.2  # cycles a sample
 _CYCLES = 6  # of the slowest edge, decomposed before the samples that are due
 _SHARPNESS = 4
+_ECHO_CYCLES = 2.5  # either side
 
 
 class PublishedModes:
@@ -44,9 +47,10 @@ class PublishedModes:
         def work(channel: int) -> Floats:
             x = self._histories[channel].extend(window, clean[:, channel])[first:]
             modes, residue = self._modes.decompose(x, window.start + first)
-            octaves = self._shares(modes).T @ modes[:, window.begin - first :]
-            octaves[-1] += residue[window.begin - first :]
-            return octaves
+            octaves = self._shares(modes).T @ modes
+            self._gather(octaves)
+            octaves[-1] += residue
+            return octaves[:, window.begin - first :]
 
         return np.array(map_threads(work, range(clean.shape[1]), self._settings.threads)).transpose(2, 0, 1)
 
@@ -60,13 +64,27 @@ class PublishedModes:
         weights = (held / held.max(axis=1, keepdims=True)) ** _SHARPNESS
         return weights / weights.sum(axis=1, keepdims=True)
 
+    def _gather(self, octaves: Floats) -> None:
+        """Where an octave merely echoes a far stronger neighbour, move the echo into that neighbour."""
+        for (upper, lower), edge in zip(pairwise(octaves), self._edges, strict=True):
+            half = round(_ECHO_CYCLES / edge)
+            shared, above, below = (running_mean(each, half) for each in (upper * lower, upper**2, lower**2))
+            shared, total = np.maximum(shared, 0), above**2 + below**2 + 1e-300
+            moved = shared / total * (below * lower - above * upper)
+            upper -= moved
+            lower += moved
+
     def stats(self, published: Floats, window: Window) -> Any:
         """The rows of the spans that the newly `published` modes complete."""
         self._held, rows = np.concatenate([self._held, published]), []
         for span in self._spans.settled_in(window):
             length = span.stop - span.start
             series, self._held = self._held[:length].reshape(length, -1).T, self._held[length:]
-            energies, hertz = (series**2).mean(axis=1), self._settings.fs * mean_frequencies(series)
+            power = np.abs(np.fft.rfft(series * np.hanning(length + 2)[1:-1])) ** 2
+            hertz = (
+                power @ np.fft.rfftfreq(length, 1 / self._settings.fs) / np.maximum(power.sum(axis=1), 1e-300)
+            )
+            energies = (series**2).mean(axis=1)
             rows += [
                 (
                     i // self.count,

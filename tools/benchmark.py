@@ -1,12 +1,13 @@
-"""Speed and memory of the decompositions, as ratios within one run.
+"""Speed and memory of the pipelines and the decompositions, as ratios within one run.
 
-    python -m tools.benchmark [peers] [threads] [length] [million]
+    python -m tools.benchmark [channels] [peers] [threads] [length] [million]
 
 Run nothing else meanwhile. `peers` needs the `tools` extra.
 """
 
 import argparse
 import os
+import resource
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ import streamemd
 from streamemd.arrays import Floats
 from streamemd.decomposition.noise_modes import clear_cache
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+from streamemd.eeg.synthetic import synthetic_eeg
 
 MEMBERS, MODES, SIFTINGS = 96, 8, 10
 
@@ -36,6 +38,10 @@ def least_seconds(works: Sequence[tuple[Callable[[], Any], int]], rounds: int) -
                 work()
                 best[i] = min(best[i], time.perf_counter() - began)
     return best
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux counts in kB
 
 
 def ecg(length: int) -> Floats:
@@ -98,13 +104,11 @@ def length() -> None:
 
 
 def million() -> None:
-    import resource
-
     t = np.arange(1_000_000)
     fast, slow = np.sin(2 * np.pi * 0.11 * t), np.sin(2 * np.pi * 0.01 * t)
     began = time.perf_counter()
     d = streamemd.iceemdan(fast + slow + ecg(len(t)) / 20, ensemble=100, siftings=SIFTINGS)
-    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    seconds, peak = time.perf_counter() - began, peak_gigabytes()
     error = d.modes[:2].sum(axis=0) - fast
     print(
         f"A million samples, 100 members: {len(d.modes)} modes in {seconds:.0f} s; peak memory {peak:.2f} GB"
@@ -114,7 +118,35 @@ def million() -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (peers, threads, length, million)}
+def _times_real_time(x: Floats, fs: float, kind: str, threads: int) -> float:
+    """Once the context has filled, as it has for nearly all of a live stream."""
+    pipeline, second = streamemd.Pipeline(fs, x.shape[1], kind, threads=threads), round(fs)
+    pipeline.push(x[: 13 * second])
+    pushes = [
+        (partial(pipeline.push, x[at : at + 3 * second]), 1) for at in range(13 * second, len(x), 3 * second)
+    ]
+    return 3 / min(least_seconds(pushes, 1))
+
+
+def channels() -> None:
+    def eeg(count: int, fs: float) -> Floats:
+        time = np.arange(22 * round(fs)) / fs
+        x = synthetic_eeg(22, fs) + 20 * np.sin(2 * np.pi * 50 * time)
+        return np.column_stack([np.roll(x, round(fs) * channel) for channel in range(count)])
+
+    print(
+        f"One ECG lead at 360 Hz, one thread: {_times_real_time(ecg(360 * 73)[:, None], 360, 'ecg', 1):.0f} times real time"
+    )
+    print(
+        "| EEG with hum, defaults, two threads | Times real time | Channels that would fill the time |\n|---|---|---|"
+    )
+    for count, fs in ((64, 500), (16, 500), (256, 500), (32, 250), (32, 1000), (32, 2048)):
+        pace = _times_real_time(eeg(count, fs), fs, "eeg", 2)
+        memory = f" ({peak_gigabytes() * 1000:.0f} MB)" if count == 64 else ""
+        print(f"| {count} channels at {fs} Hz | {pace:.1f}{memory} | {count * pace:.0f} |")
+
+
+PARTS = {part.__name__: part for part in (channels, peers, threads, length, million)}
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ Height alone cannot tell a pop from a seizure's spikes. A fault has corners: its
 beyond that of the activity around it, which in a seizure is sharp too.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..quality.quantile import quantile
 
 _USUAL = 0.9  # the quantile of the corners' sizes that counts as usual
 _CORNER, _EDGE = 5.0, 3.0  # times the usual: to be a fault, and to belong to one
+_ROUND = 1.15
 _MOST_FAULTS = 64  # in a window, newest first
 _MASK = 0.25  # cycles a sample, over the lag
 _STEP_SHARE = 0.5  # of its height, by which a step ends off the level it began on
@@ -31,6 +33,7 @@ class FaultRule:
     around: int  # either side, to judge by
     least_height: float  # in deviations of what is around
     steps: bool
+    round_from: float = math.inf  # a spike at least this wide is signal if its tip is round
 
 
 class Fault(NamedTuple):
@@ -79,7 +82,7 @@ def _candidates(x: Floats, lag: int, rule: FaultRule) -> list[tuple[int, int]]:
 
 
 def _feet(x: Floats, before: int, after: int) -> tuple[int, int]:
-    """Widen a span for as long as its flanks still fall steeply: a foot may be too gentle for a corner."""
+    """Widen a span while its flanks still fall steeply: a foot may be too gentle for a corner."""
     before, after = max(before - (before == after), 0), min(after + (before == after), len(x) - 1)
     for side in (-1, 1):
         for _ in range(after - before):
@@ -94,13 +97,20 @@ def _feet(x: Floats, before: int, after: int) -> tuple[int, int]:
 
 
 def _decay(after: Floats, height: float, level: float, around: int) -> Floats:
-    """How a step lasts. An electrode often recovers, and undoing only the jump would leave its mirror image."""
+    """How a step lasts. If the electrode recovers, undoing only the jump would leave its mirror image."""
     seen, time = after[:around] - level, np.arange(len(after))
     curves = np.exp(-time[: len(seen)] / (_DECAYS[:, None] * around))
     misfits = (seen - height * curves).var(axis=1)
     if len(seen) > 4 and misfits.min() < _DECAY_GAIN * seen.var():
         return height * np.exp(-time / (_DECAYS[misfits.argmin()] * around))
     return np.full(len(after), height)
+
+
+def _is_round(x: Floats, before: int, after: int, lag: int) -> bool:
+    """At a corner the fourth difference is twice the second; on a smooth tip it is less than it."""
+    near = x[max(before - 2 * lag, 0) : after + 2 * lag + 1]
+    second = near[2 * lag :] - 2 * near[lag:-lag] + near[: -2 * lag]
+    return bool(_corners(second, lag).max() < _ROUND * np.abs(second).max())
 
 
 def _lift_fault(x: Floats, before: int, after: int, lag: int, rule: FaultRule) -> Fault | None:
@@ -112,7 +122,12 @@ def _lift_fault(x: Floats, before: int, after: int, lag: int, rule: FaultRule) -
     )
     if reach <= rule.least_height * 1.48 * quantile(np.abs(past), 0.5):
         return None
-    if abs(rise) < _STEP_SHARE * reach:
+    near = rule.widest // 2
+    lasting = quantile(x[after : after + near], 0.5) - quantile(x[max(before - near, 0) : before + 1], 0.5)
+    if min(abs(rise), abs(lasting)) < _STEP_SHARE * reach:
+        wide = after - before > rule.round_from
+        if after - before < 2 or (wide and _is_round(x, before, after, max(lag // 2, 1))):
+            return None
         shape = lift(x, before + 1, after - 1, _MASK / lag)
         return Fault(before + 1, after, shape[np.abs(shape).argmax()], False, shape)
     if not rule.steps:

@@ -16,7 +16,7 @@ class PpgStage(DespikingStage):
         fs = settings.fs
         lags = tuple(sorted({1, max(round(fs / 60), 1)}))
         rule = FaultRule(lags, max(round(0.08 * fs), 4), round(1.5 * fs), least_height=0.5, steps=True)
-        super().__init__(settings, rule, (0.3, math.inf), ChannelQuality(fs, most_noise=50), round(6 * fs))
+        super().__init__(settings, rule, (0.15, math.inf), ChannelQuality(fs, most_noise=50), round(6 * fs))
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:

@@ -18,6 +18,7 @@ from ..streaming.spans import Spans
 from ..streaming.windows import Window
 from .faults import Fault, FaultRule, remove_faults
 
+_SLOWEST_WAVE_HZ = 0.35  # below sleep's slow waves and any pulse
 _LONGEST_CONTEXT = 2**19  # samples
 
 
@@ -37,12 +38,17 @@ class DespikingStage:
     ) -> None:
         self._settings, self._rule, self._quality = settings, rule, quality
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or band)
+        self._drift_below = self._low if settings.band else _SLOWEST_WAVE_HZ / settings.fs
         self._spans = Spans(settings.span)
         self._reported = [0] * settings.channels  # the sample at which each channel's last event stopped
         self._slow_modes = StreamModes(modes=4, siftings=3, seed=settings.seed)
-        self._modes = StreamModes(siftings=4, seed=settings.seed)
+        self._modes = StreamModes(noise=0.7, siftings=3, seed=settings.seed)
         self._recent = 2 * settings.delay + rule.around  # decomposed before the samples that are due
-        for_drift = min(round(CONTEXT_CYCLES / self._low), _LONGEST_CONTEXT) if self._low else 0
+        for_drift = (
+            min(round(max(CONTEXT_CYCLES / self._low, 3 / self._drift_below)), _LONGEST_CONTEXT)
+            if self._low
+            else 0
+        )
         self.past = max(past, for_drift, 2 * settings.span, self._recent)
 
     @staticmethod
@@ -65,12 +71,11 @@ class DespikingStage:
             hum = fit_mains(raw, self._settings.fs, self._settings.mains)
             x = raw - hum
             faults = remove_faults(x, self._rule)
-            if self._low:
-                x -= fit_baseline(x, window.start, len(x) - window.stop, self._low, self._slow_modes)
+            x = self._levelled(x, window, self._slow_modes)
             verdicts = [
                 self._quality.assess(raw, x, hum, missing[:, channel], span, ensemble > 0) for span in spans
             ]
-            clean, lifted = self._refine(x, window)
+            clean, lifted = self._refine(x, window, channel)
             faults = sorted(faults + lifted, key=lambda fault: fault.first)
             return clean, self._shown(faults, window), self._events(channel, faults, window), verdicts
 
@@ -85,7 +90,12 @@ class DespikingStage:
             "quality": quality_rows(window.start, spans, verdicts, missing, ensemble),
         }
 
-    def _refine(self, x: Floats, window: Window) -> tuple[Floats, list[Fault]]:
+    def _levelled(self, x: Floats, window: Window, modes: StreamModes) -> Floats:
+        if not self._low:
+            return x
+        return x - fit_baseline(x, window.start, len(x) - window.stop, self._low, modes, self._drift_below)
+
+    def _refine(self, x: Floats, window: Window, channel: int) -> tuple[Floats, list[Fault]]:
         """The finished signal from `window.begin` on, and anything more that was lifted out of it."""
         first = max(window.begin - self._recent, 0)
         if self._high < 0.5:

@@ -8,7 +8,7 @@ from ..decomposition.stream_modes import StreamModes
 from ..filters.drift import fit_drift
 from ..settings import Settings
 from ..streaming.windows import Window
-from .waves import QRS_MASK_HZ, lift_waves
+from .waves import MASK_HZ, lift_waves
 
 _USUAL_BAND = (0.5, 40.0)
 _PAST_SECONDS = 2.0
@@ -25,6 +25,6 @@ class BandCleaner:
         # A window holds too few cycles of the slowest modes for them to be trusted.
         lead = (lead - fit_drift(lead, self._low, 3) if self._low else lead)[first:]
         spans = np.array([beats["qrs_on"], beats["qrs_off"]]).T - first
-        qrs = lift_waves(lead, spans, QRS_MASK_HZ / self._fs)
+        qrs = lift_waves(lead, spans, MASK_HZ / self._fs)
         modes, residue = self.modes.decompose(lead - qrs, window.start + first)
         return qrs + modes[in_band(modes, 0, self._high)].sum(axis=0) + residue

@@ -12,9 +12,10 @@ from ..settings import Settings
 from ..streaming.history import History
 from ..streaming.windows import Window
 from .beat_memory import BeatMemory
+from .flutter import flutter_likeness
 from .shrinkage import shrink
 from .templates import smooth_away_noise
-from .waves import QRS_MASK_HZ, lift_waves
+from .waves import MASK_HZ, lift_waves
 
 _DRIFT_HZ, _DRIFT_ORDER = 0.5, 3
 _PAST_SECONDS = 1.0  # decomposed before the samples that are due
@@ -41,6 +42,7 @@ class LeadCleaner:
         # With the beats taken out first, they cannot pull the baseline off the PR segment.
         rest = lead - predicted
         rest -= fit_drift(rest, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
+        explained = explained * (1 - flutter_likeness(rest, self._fs))
 
         first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
         rest, spans = (
@@ -85,4 +87,4 @@ class LeadCleaner:
         if not any(spiky):
             return np.zeros(len(rest))
         # Lifting from a smoothed copy leaves the noise on the spike behind, for the modes to remove.
-        return lift_waves(smooth_away_noise(rest, self._fs), spans[spiky], QRS_MASK_HZ / self._fs)
+        return lift_waves(smooth_away_noise(rest, self._fs), spans[spiky], MASK_HZ / self._fs)

@@ -10,7 +10,7 @@ from .band_cleaner import BandCleaner
 from .cleaner import LeadCleaner
 from .delineation import delineate
 from .p_evidence import PEvidence
-from .waves import P_MASK_HZ, QRS_MASK_HZ, lift_waves
+from .waves import marked_waves
 
 _MARKS = ("qrs_on", "qrs_off", "p_on", "p_peak", "p_off")
 _LONGEST_PR_SECONDS = 0.3
@@ -50,10 +50,8 @@ class Lead:
             spans = np.array([beats[onset], beats[offset]]).T
             return spans[(spans[:, 1] >= window.begin) & (spans[:, 0] < window.stop + margin)] - first
 
-        qrs = lift_waves(
-            clean, due("qrs_on", "qrs_off", _LONGEST_PR_SECONDS * self._fs), QRS_MASK_HZ / self._fs
-        )
-        p_wave = lift_waves(clean - qrs, due("p_on", "p_off", 0), P_MASK_HZ / self._fs)
+        qrs = marked_waves(clean, due("qrs_on", "qrs_off", _LONGEST_PR_SECONDS * self._fs), self._fs)
+        p_wave = marked_waves(clean - qrs, due("p_on", "p_off", 0), self._fs)
         part = slice(window.begin - first, None)
         return beats, clean[part], qrs[part], p_wave[part]
 

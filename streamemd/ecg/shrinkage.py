@@ -21,7 +21,7 @@ _FINE_VARIATION, _FINE_VARIATION_IN_QRS = 0.0012, 0.0045
 _SLOW_VARIATION, _ANY_VARIATION = 0.22, 0.016
 _NOISY = 0.05  # unexplained power at which that allowance is halved
 
-_SLOW_HZ = 5.7
+_SLOW_HZ, _FINE_HZ = 5.7, 100.0  # above which those allowances fall off
 _MUSCLE_HZ = 25.0  # outside the QRS, a burst faster than this is muscle
 _FLUTTER_HZ = (2.2, 12.0)
 _FLUTTER_CAP = 3.0  # noise is broad: power in that band beyond this times all the rest is atrial
@@ -61,15 +61,18 @@ def shrink(modes: Floats, fs: float, size: float, explained: Floats, in_qrs: Fla
     kept = np.zeros(n)
     calm = size / (1 + (total / (_NOISY * size)) ** 2) if size > 0 else 0.0
     for k in range(count):
-        white = whites[k]
+        white, fine = whites[k], size / (1 + (hertz[k] / _FINE_HZ) ** 2)
         allowed = calm * (_SLOW_VARIATION / (1 + (hertz[k] / _SLOW_HZ) ** 2) + _ANY_VARIATION)
         wide = running_power(modes[k], int(_BURST_SECONDS * fs))
+        for t in range(n):
+            between[t] = 0.0 if in_qrs[t] else modes[k, t]
+        beside = running_power(between, int(_BURST_SECONDS * fs))
         burst = 0.5 if hertz[k] > _MUSCLE_HZ else 0.0
         for t in range(n):
-            signal = size * (_FINE_VARIATION_IN_QRS if in_qrs[t] else _FINE_VARIATION)
+            signal = fine * (_FINE_VARIATION_IN_QRS if in_qrs[t] else _FINE_VARIATION)
             signal += max(0.7 * local[k, t] + 0.3 * wide[t] - _ABOVE_WHITE * white, 0.0)
             gain = signal / (signal + white) if white > 0 else 1.0
-            noise = usual[k] if in_qrs[t] else max(usual[k], burst * wide[t])
+            noise = max(usual[k], burst * (2 * beside[t] if in_qrs[t] else wide[t]))
             if noise > 0:
                 signal = allowed + max(local[k, t] - _ABOVE_USUAL * noise, 0.0)
                 trust = 1.0 if burst and size > 0 and not in_qrs[t] else explained[t]

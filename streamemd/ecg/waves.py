@@ -4,9 +4,11 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..decomposition.lifting import lift
+from ..decomposition.spikes import mark_spans
+from ..filters.running import running_mean
 
-QRS_MASK_HZ = 30.0
-P_MASK_HZ = 15.0
+MASK_HZ = 30.0
+_SMOOTHING_SECONDS = 0.006
 
 
 def lift_waves(lead: Floats, spans: Indices, frequency: float) -> Floats:
@@ -17,3 +19,11 @@ def lift_waves(lead: Floats, spans: Indices, frequency: float) -> Floats:
         if last > first:
             waves[first : last + 1] = lift(lead, first, last, frequency)
     return waves
+
+
+def marked_waves(lead: Floats, spans: Indices, fs: float) -> Floats:
+    """As `lift_waves`, but what each wave stands on is found in a smoothed lead, where no knot is noise."""
+    half = round(_SMOOTHING_SECONDS * fs)
+    smooth = running_mean(running_mean(lead, half), half)
+    beneath = smooth - lift_waves(smooth, spans + np.array([-half, half]), MASK_HZ / fs)
+    return (lead - beneath) * mark_spans(len(lead), spans)

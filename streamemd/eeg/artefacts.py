@@ -13,7 +13,7 @@ _BURST_SECONDS = 0.1  # either side
 _CALM, _ALLOWED = 0.25, 2.0  # the quantile of a mode's power that is brain, and how far it may rise
 _FALL = 0.5  # the most power that a fast mode has, against the next slower one: EEG spectra fall
 _BLINK_HZ = 7.0
-_BLINK_DEVIATIONS = 3.5
+_BLINK_DEVIATIONS = 4.5
 _BLINK_SECONDS = (0.1, 0.9)
 _BLINK_FOOT = 0.15  # of its height
 
@@ -45,8 +45,10 @@ def find_blinks(slow: Floats, fs: float) -> list[Fault]:
             upright[right] > 2 * _BLINK_FOOT or upright[right + 1] < upright[right] > 0
         ):
             right += 1
-        if _BLINK_SECONDS[0] <= (right - left) / fs <= _BLINK_SECONDS[1] and not (
-            blinks and left < blinks[-1].stop
+        if (
+            left
+            and _BLINK_SECONDS[0] <= (right - left) / fs <= _BLINK_SECONDS[1]
+            and not (blinks and left < blinks[-1].stop)
         ):
             # A blink still under way at the newest sample has only its left foot.
             far = level[right] if right < len(level) - 1 else level[left]

@@ -6,17 +6,20 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Floats
-from ..decomposition.stream_modes import mean_frequencies
+from ..decomposition.stream_modes import StreamModes, mean_frequencies
 from ..despiking.faults import Fault, FaultRule
 from ..despiking.stage import DespikingStage
 from ..quality.channel import ChannelQuality
 from ..settings import Settings
+from ..streaming.history import History
 from ..streaming.windows import Window
 from .artefacts import find_blinks, muscle_noise, slow_part
 
 _BAND = (0.1, math.inf)  # Hz; sleep's slow waves start at 0.5
 _WIDEST_POP_SECONDS = 0.06
+_SHORTEST_BRAIN_SPIKE = 0.02  # seconds
 _POP_DEVIATIONS = 5.0
+_LINEAR = StreamModes(ensemble=0)
 _ARTEFACT_SECONDS = 3.0  # of context, to learn what is calm
 
 
@@ -27,30 +30,36 @@ class EegStage(DespikingStage):
         fs = settings.fs
         lags = tuple(sorted({1, max(round(fs / 170), 1)}))
         rule = FaultRule(
-            lags, max(round(_WIDEST_POP_SECONDS * fs), 4), round(0.75 * fs), _POP_DEVIATIONS, steps=True
+            lags,
+            max(round(_WIDEST_POP_SECONDS * fs), 4),
+            round(0.75 * fs),
+            _POP_DEVIATIONS,
+            steps=True,
+            round_from=_SHORTEST_BRAIN_SPIKE * fs,
         )
         super().__init__(
             settings, rule, _BAND, ChannelQuality(fs, most_noise=100, muscle=True), round(4 * fs)
         )
+        self._blinks = [History() for _ in range(settings.channels)]
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:
         return 0.25, 1.0, 10.0
 
-    def _refine(self, x: Floats, window: Window) -> tuple[Floats, list[Fault]]:
+    def _refine(self, x: Floats, window: Window, channel: int) -> tuple[Floats, list[Fault]]:
         fs, remove, blinks = self._settings.fs, self._settings.remove, []
-        if remove and self._modes.ensemble:
-            first = max(window.begin - round(_ARTEFACT_SECONDS * fs), 0)
-            x = np.array(x)
+        first = max(window.begin - round(_ARTEFACT_SECONDS * fs), 0)
+        if remove:
             modes, _ = self._modes.decompose(x[first:], window.start + first)
             hertz = fs * mean_frequencies(modes)
-            if "blinks" in remove:
-                found = find_blinks(slow_part(x[first:], modes, hertz), fs)
-                blinks = [
-                    blink._replace(first=first + blink.first, stop=first + blink.stop) for blink in found
-                ]
-            for blink in blinks:
-                x[blink.first : blink.stop] -= blink.shape
-            if "muscle" in remove:
-                x[first:] -= muscle_noise(modes, hertz, fs)
-        return super()._refine(x, window)[0], blinks
+        if "blinks" in remove:
+            lifted = np.zeros(len(x))
+            for blink in find_blinks(slow_part(x[first:], modes, hertz), fs) if len(modes) else ():
+                blinks.append(blink._replace(first=first + blink.first, stop=first + blink.stop))
+                lifted[blinks[-1].first : blinks[-1].stop] = blink.shape
+            # The baseline was fitted with the blinks in, so what they added to it goes too.
+            lifted = self._blinks[channel].extend(window, lifted[window.begin :])
+            x = x - self._levelled(lifted, window, _LINEAR)
+        if "muscle" in remove:
+            x = np.concatenate([x[:first], x[first:] - muscle_noise(modes, hertz, fs)])
+        return super()._refine(x, window, channel)[0], blinks

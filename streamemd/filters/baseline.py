@@ -16,8 +16,7 @@ from .drift import fit_drift, stretch
 CONTEXT_CYCLES = 1.2  # of the cut-off
 _KNOTS_A_CYCLE = 120
 _LEAK_FREE = 6.0  # times the cut-off: from here on, leaking into the baseline is costly
-_DRIFT_MODES = 3.5  # times the cut-off: slower modes may be drift
-_PLAINLY_MORE = 1.0  # their power, over the other modes'
+_LEAST_CYCLES = 1.5  # in a shorter window, any wave would pass for drift
 
 
 @lru_cache(maxsize=16)
@@ -33,8 +32,10 @@ def _weights(cycles: float, past: int, future: int) -> Floats:
     return np.linalg.solve(system, [*(drift @ waves).real, 1, 0])[: len(lags)]
 
 
-def fit_baseline(x: Floats, start: int, ahead: int, cycles: float, modes: StreamModes) -> Floats:
-    """What is slower than `cycles` a sample.
+def fit_baseline(
+    x: Floats, start: int, ahead: int, cycles: float, modes: StreamModes, drift_below: float
+) -> Floats:
+    """What is slower than `cycles` a sample, and modes slower than `drift_below` if they dominate.
 
     `start` is the number of the window's first sample, and `ahead` how many follow the last that is used.
     """
@@ -50,20 +51,18 @@ def fit_baseline(x: Floats, start: int, ahead: int, cycles: float, modes: Stream
     )
     baseline = np.correlate(np.concatenate([before, means, after]), _weights(cycles * size, past, future))
 
-    parts, residue = modes.decompose(means - baseline, (start + skipped) // size)
-    if len(parts):
-        slow = residue + (mean_frequencies(parts) < _DRIFT_MODES * cycles * size) @ parts
-        drift, rest = (
-            float(slow @ slow),
-            _PLAINLY_MORE * float(np.sum((means - baseline - slow) ** 2)) + _fast_power(x, size, blocks),
-        )
-        if drift > rest:
-            baseline += (1 - rest / drift) * fit_drift(slow, 2 * _DRIFT_MODES * cycles * size, 2)
+    if modes.ensemble and len(x) * drift_below >= _LEAST_CYCLES:
+        parts, residue = modes.decompose(means - baseline, (start + skipped) // size)
+        slow = residue + (mean_frequencies(parts) < drift_below * size) @ parts
+        waves = means - baseline - slow
+        drift, signal = slow @ slow, waves @ waves + blocks * _power_within(x, size)
+        if drift > signal:
+            baseline += (1 - signal / drift) * fit_drift(slow, 2 * drift_below * size, 2)
     covered = stretch(baseline, size, skipped + blocks * size)
     return x[0] + np.concatenate([covered, np.full(len(x) - len(covered), covered[-1])])
 
 
-def _fast_power(x: Floats, size: int, blocks: int) -> float:
-    """The energy, as the block means count it, of what is too fast for them."""
+def _power_within(x: Floats, size: int) -> float:
+    """Roughly the power of what is too fast to show in the means of blocks of this size."""
     steps = x[size // 2 + 1 :: 7] - x[: len(x) - size // 2 - 1 : 7]
-    return 0.5 * blocks * float(steps @ steps) / max(len(steps), 1)
+    return 0.5 * float(steps @ steps) / max(len(steps), 1)

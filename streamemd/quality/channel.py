@@ -27,7 +27,7 @@ class ChannelQuality:
     def assess(
         self, raw: Floats, level: Floats, hum: Floats, missing: Flags, span: slice, lee: bool
     ) -> Assessment:
-        """Judge one span. ``level`` is ``raw`` without hum, faults and drift; ``lee`` allows a decomposition."""
+        """Judge one span. ``level`` is ``raw`` less hum, faults and drift; ``lee`` allows ICEEMDAN."""
         if missing[span].any() and has_gap(missing, find_gaps(missing, self._fs), span):
             return unmeasurable("gap")
         if raw[span].min() == raw[span].max():
@@ -49,13 +49,17 @@ class ChannelQuality:
             "muscle": self._muscle_ratio(level[span]) / _TOO_MUCH_MUSCLE if self._muscle else 0.0,
         }
         score = 1 / (1 + min(math.hypot(*faults.values()), 1e9) ** 2)
+        # Muscle raises the noise percent too, so it is the cause unless that is far worse.
+        faults["muscle"] *= 1.5
         reason = "" if score >= 0.5 else max(faults, key=faults.__getitem__)
         return Assessment(score, not reason, reason, percent, distance)
 
     def _muscle_ratio(self, x: Floats) -> float:
         power = np.abs(np.fft.rfft(x * np.hanning(len(x)))) ** 2
         brain, muscle = (
-            power[round(low * len(x) / self._fs) : round(high * len(x) / self._fs)].sum()
+            power[round(low * len(x) / self._fs) : round(high * len(x) / self._fs)]
             for low, high in (_BRAIN, _MUSCLE)
         )
-        return math.sqrt(muscle / brain) if brain else 0.0
+        # White noise fills the muscle's band too, but shows as strongly at the very top of the spectrum.
+        excess = muscle.sum() - len(muscle) * power[-1 - len(power) // 6 :].mean()
+        return math.sqrt(max(excess, 0) / brain.sum()) if brain.any() else 0.0

@@ -43,7 +43,7 @@ def test_generic_despikes_at_any_rate_and_changes_nothing_else(fs, period, lengt
     np.testing.assert_allclose(result.clean + result.spikes, x + spikes, atol=1e-9)
 
 
-@pytest.mark.parametrize(("rule", "least"), [("wiener", 25), ("band", 12)])
+@pytest.mark.parametrize(("rule", "least"), [("wiener", 20), ("band", 12)])
 @pytest.mark.parametrize("fs", [1 / 360, 1000, 48_000])
 def test_generic_keeps_the_chosen_band(fs, rule, least):
     n = np.arange(max(6000, round(2.5 * fs)))

@@ -15,7 +15,7 @@ from streamemd import StreamemdError
 from .tables import replace_table
 
 # Each is a module here, whose `tables(run)` yields its tables.
-PARTS = ("beats", "pwaves", "clean", "quality", "stages", "delay")
+PARTS = ("beats", "pwaves", "clean", "quality", "stages", "delay", "eeg", "loss")
 
 
 def _count(text: str) -> int:

@@ -31,7 +31,7 @@ class Evaluation:
         self, data: Path, scratch: Path, workers: Executor, most: int | None, minutes: int | None, peers: bool
     ) -> None:
         self.most, self.minutes = most, minutes
-        self._data, self._scratch, self._workers, self._peers = data, scratch, workers, peers
+        self.data, self._scratch, self._workers, self._peers = data, scratch, workers, peers
         self._cache = PeerCache()
         self._records: dict[str, list[Record]] = {}
         self._scores: dict[str, Score] = {}
@@ -62,14 +62,14 @@ class Evaluation:
 
     def _read(self, database: str) -> list[Record]:
         if database not in self._records:
-            folder = self._data / database
+            folder = self.data / database
             if (packed := folder / f"{database}.tar.xz").is_file():
                 with tarfile.open(packed) as archive:
                     archive.extractall(folder := self._scratch / database, filter="data")
             # Some databases keep their records a level down; others keep extras there.
             headers = sorted(folder.glob("*.hea")) or sorted(folder.glob("*/*.hea"))
             if not headers:
-                self.skip(f"{database}: no records in {self._data / database}")
+                self.skip(f"{database}: no records in {self.data / database}")
             records = self._records[database] = []
             for header in headers:
                 try:

@@ -13,12 +13,13 @@ from ...errors import StreamemdError
 from ...filters.mains import fit_mains
 from ...settings import MAINS_CHOICES
 from ...streaming.gaps import bridge
-from ..waves import P_MASK_HZ, QRS_MASK_HZ, lift_waves
+from ..waves import MASK_HZ, lift_waves
 from .averaging import BEFORE, average, dominant_beats, find_beats, low_pass, without_wander
 from .leads import CHEST, INDEPENDENT, LEADS, LIMB, standard_leads
 from .loop import area_and_length, lead_angles, principal_components
 from .measures import Limits, measure, overall, wave_limits
 
+_P_MASK_HZ = 15.0
 _FEWEST_BEATS = 3
 _SHORTEST, _LONGEST = 2.0, 300.0  # seconds
 _P_MARGIN = 0.008  # seconds: the marks leave out a wave's feet
@@ -155,8 +156,8 @@ def _isolate_p_wave(beat: Floats, fs: float, limits: Limits) -> Floats:
     p[0] = max(p[0, 0] - margin, 0), min(p[0, 1] + margin, qrs[0, 0])
     waves = []
     for lead in beat.T.copy():
-        rest = low_pass(lead - lift_waves(lead, qrs, QRS_MASK_HZ / fs), fs)
-        waves.append(lift_waves(rest, p, P_MASK_HZ / fs))
+        rest = low_pass(lead - lift_waves(lead, qrs, MASK_HZ / fs), fs)
+        waves.append(lift_waves(rest, p, _P_MASK_HZ / fs))
     p_wave, (first, last) = np.column_stack(waves), p[0]
     # At fast rates some of the T wave's flank is left, and would keep the loop from closing.
     p_wave[first : last + 1] -= np.linspace(p_wave[first], p_wave[last], last + 1 - first)
