@@ -1,50 +1,73 @@
 """One stream through one pipeline. Knows no transport."""
 
+import logging
+import math
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 import streamemd
-from streamemd.arrays import Floats
+from streamemd.arrays import Floats, Indices
 from streamemd.arrays import Rows as Table
 from streamemd.channels import listed
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group, GroupedPipeline
+from streamemd.quality.rows import QUALITY
+from streamemd.streaming.gaps import longest_bridge
+from streamemd_nodes.clock import Clock, LocalRows, LocalSamples
 from streamemd_nodes.counts import Counts
-from streamemd_nodes.events import Begin, End, Event, Layout, Rows, Samples, Topic
+from streamemd_nodes.events import Begin, End, Event, Layout, Samples, Topic
+from streamemd_nodes.overload import Overload
+from streamemd_nodes.reorder import Reorder
 from streamemd_nodes.stamps import Stamps
 from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+
+log = logging.getLogger(__name__)
 
 _LONGEST_FILLED_GAP_SECONDS = 5.0
 _MOST_FILLED_VALUES = 2**22
 _LONGEST_REPEAT_SECONDS = 2.0  # an index further back than this is a sensor that began again
-_STAMPS_KEPT_SECONDS = 30.0  # rows may point at samples that are already published
+_LONGEST_REPEAT_BLOCKS = 16  # or than this, if the sensor says that its run is the same
+_RATE_TOLERANCE = 0.01
+_WARNING_SECONDS = 30.0
 _POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its time
 
 
 class Processor:
-    """Turns the raw blocks of one run of a stream into the events of its products."""
+    """Turns the raw blocks of one run of a stream into the events of its products. See docs/faults.md."""
 
-    def __init__(self, first: Begin | Samples, groups: Sequence[Group]) -> None:
+    def __init__(
+        self, first: Begin | Samples, groups: Sequence[Group], now: Callable[[], float] = time.monotonic
+    ) -> None:
         self.stream = first.topic.stream
         self.layout: Layout = first.layout
-        self.counts = Counts()
+        self._counts = Counts()
         self._groups = groups
+        self._now = now
         self._input_run = first.run
         self._run = uuid.uuid4().hex[:12]
-        self._clock_origin: float | None = None
-        self._last_time = time.monotonic()
+        self._last_time = now()
         self._start_at(first.index if isinstance(first, Samples) else 0)
+        self._reorder = Reorder(self.layout.fs, self._next_in)
+        self._clock = Clock(self.layout.fs)
+        self._overload = Overload(self._pipeline.ensemble)
+        self._quiet_until: dict[str, float] = {}
         self._empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
         self._layouts = dict.fromkeys(self._pipeline.signals, self.layout)
         if self._empty.modes is not None:
             self._layouts["modes"] = _modes_layout(self.layout, self._empty.modes.shape[2])
         # Rounding would change a channel that passes through: a large trigger code, a counter or a clock.
         self._exact = {"clean"} if self._pipeline.untouched else set()
+
+    @property
+    def counts(self) -> Counts:
+        self._counts.repeated = self._reorder.repeated
+        self._counts.pending = self._reorder.held + self._next_fed - self._next_out
+        return self._counts
 
     @property
     def tables(self) -> tuple[str, ...]:
@@ -68,7 +91,8 @@ class Processor:
         """False if the event belongs to a new run, which needs a new processor."""
         if isinstance(event, Begin) or event.run != self._input_run or event.layout != self.layout:
             return False
-        return self._next_in - event.index <= _LONGEST_REPEAT_SECONDS * self.layout.fs
+        blocks = 0 if event.run is None else _LONGEST_REPEAT_BLOCKS * len(event.data)
+        return self._reorder.next - event.index <= max(_LONGEST_REPEAT_SECONDS * self.layout.fs, blocks)
 
     def begin(self) -> Iterator[Event]:
         kind_of = self._pipeline.kind_of
@@ -81,82 +105,165 @@ class Processor:
             columns = tuple(name for name in dtype.names if dtype[name].kind in "biuf")
             yield Begin(self._topic(product), self._run, self.layout, kind_of(product), columns)
 
+    def push(self, block: Samples, behind: float = 0.0) -> Iterator[Event]:
+        """Take a block that has waited `behind` seconds in the node's queue."""
+        if not len(block.data):
+            return
+        now = self._now()
+        self._counts.received += len(block.data)
+        self._mind_load(0.0 if block.lossless else behind, now)
+        for ready, arrival in self._reorder.push(block, now - behind, now):
+            yield from self._take(ready, arrival)
+
     def tick(self, now: float) -> Iterator[Event]:
         """Release what has waited too long for a late packet. `now` is `time.monotonic()`."""
-        yield from ()
+        for ready, arrival in self._reorder.release(now):
+            yield from self._take(ready, arrival)
+
+    def finish(self) -> Iterator[Event]:
+        yield from self.tick(math.inf)
+        yield from self._flush()
+        yield from self._mark_hole()
+        for product in (*self._pipeline.signals, *self._pipeline.tables):
+            yield End(self._topic(product), self._run, self._last_time)
 
     def report(self) -> dict[str, Any]:
         """This stream's part of a `status` row."""
-        return asdict(self.counts) | {"delay": self.delay, "ensemble": self._pipeline.ensemble}
-
-    def push(self, block: Samples, behind: float = 0.0) -> Iterator[Event]:
-        self.counts.received += len(block.data)
-        repeated = min(max(self._next_in - block.index, 0), len(block.data))
-        self.counts.repeated += repeated
-        if repeated == len(block.data):
-            return
-        times = self._times_of(block)[repeated:]
-        if block.index > self._next_in:
-            yield from self._cross_gap(block.index, times[0])
-        yield from self._feed(block.data[repeated:], times)
-
-    def finish(self) -> Iterator[Event]:
-        yield from self._flush()
-        for product in (*self._pipeline.signals, *self._pipeline.tables):
-            yield End(self._topic(product), self._run, self._last_time)
+        return asdict(self.counts) | {
+            "delay": self.delay,
+            "ensemble": self._overload.ensemble,
+            "fs": self.layout.fs,
+            "measured_fs": self._clock.rate,
+        }
 
     def _start_at(self, index: int) -> None:
         layout = self.layout
         self._pipeline = GroupedPipeline(
             layout.fs, layout.channels, self._groups, types=layout.types, start=index
         )
-        self._stamps = Stamps(self.layout.fs, index)
-        self._start = self._next_in = index
+        self._stamps, self._local_stamps = Stamps(layout.fs, index), Stamps(layout.fs, index)
+        # The samples from _next_fed to _next_in are a hole, which the output jumps over.
+        self._next_in = self._next_fed = self._next_out = index
+        self._hole_reason = "gap"
+        self._hole_times = (0.0, 0.0)
 
-    def _times_of(self, block: Samples) -> Floats:
-        if block.times is not None:
-            return block.times
-        seconds = (block.index + np.arange(len(block.data))) / self.layout.fs
-        if self._clock_origin is None:
-            self._clock_origin = time.monotonic() - seconds[-1]
-        return self._clock_origin + seconds
+    def _mind_load(self, behind: float, now: float) -> None:
+        before = self._overload.ensemble
+        self._overload.note(behind, now)
+        if (members := self._overload.ensemble) != before:
+            self._pipeline.ensemble = members
+            if members < before:
+                self._warn("%.1f s behind; the ensemble is lowered to %d to catch up", behind, members)
+            else:
+                log.info("%s: caught up; the ensemble is %d again", self.stream, members)
 
-    def _cross_gap(self, index: int, time_after: float) -> Iterator[Event]:
-        length, channels = index - self._next_in, len(self.layout.channels)
-        self.counts.missing += length
-        if length > min(_LONGEST_FILLED_GAP_SECONDS * self.layout.fs, _MOST_FILLED_VALUES / channels):
-            yield from self._flush()
-            self._start_at(index)
+    def _take(self, block: Samples, arrival: float) -> Iterator[Event]:
+        jumps, gap = self._clock.jumps, block.index - self._next_in
+        times, local = self._clock.times(block, arrival)
+        if self._clock.jumps > jumps:
+            self._warn("its time stamps jumped; the output's carry on from those before")
+        dropping = self._overload.dropping
+        if gap:
+            yield from self._cross_gap(gap, times[0], local[0], skip=dropping)
+        if dropping:
+            self._warn("too far behind; dropping samples to catch up. Serve fewer streams or add cores")
+            yield from self._leave_out(len(block.data), times[0], local[0])
+            self._counts.dropped += len(block.data)
+            self._hole_reason = "overload"
+            return
+        if self._next_in > self._next_fed:
+            yield from self._mark_hole()
+            self._start_at(block.index)
+            self._pipeline.ensemble = self._overload.ensemble
+        yield from self._feed(block.data, times, local)
+
+    def _cross_gap(self, length: int, time: float, local: float, skip: bool) -> Iterator[Event]:
+        """`time` and `local` are those of the sample after the gap."""
+        fs, channels = self.layout.fs, len(self.layout.channels)
+        period, local_period = self._clock.period, self._clock.local_period
+        self._counts.missing += length
+        longest = min(_LONGEST_FILLED_GAP_SECONDS * fs, _MOST_FILLED_VALUES / channels)
+        if length > longest:
+            self._warn("%d samples (%.1f s) are missing; starting afresh after them", length, length / fs)
+        if skip or length > longest or self._next_in > self._next_fed:
+            self._counts.skipped += length
+            yield from self._leave_out(length, time - length * period, local - length * local_period)
+            return
+        if length <= longest_bridge(fs):
+            self._counts.bridged += length
         else:
-            times = time_after + np.arange(-length, 0) / self.layout.fs
-            yield from self._feed(np.full((length, channels), np.nan), times)
+            self._counts.blank += length
+        back, absent = np.arange(-length, 0), np.full((length, channels), np.nan)
+        yield from self._feed(absent, time + back * period, local + back * local_period)
 
-    def _feed(self, data: Floats, times: Floats) -> Iterator[Event]:
+    def _leave_out(self, length: int, time: float, local: float) -> Iterator[Event]:
+        if self._next_in == self._next_fed:
+            yield from self._flush()
+            self._hole_times = time, local
+        self._next_in += length
+
+    def _mark_hole(self) -> Iterator[Event]:
+        """LSL has no sample numbers to jump, so `quality` tells of a hole too."""
+        start, stop, count = self._next_fed, self._next_in, len(self.layout.channels)
+        if stop > start:
+            rows = np.zeros(count, QUALITY)
+            rows["channel"], rows["start"], rows["stop"] = np.arange(count), start, stop
+            rows["reason"], rows["missing"] = self._hole_reason, stop - start
+            rows["noise_percent"] = rows["distance"] = np.nan
+            rows = np.delete(rows, self._pipeline.untouched)
+            times, local = (np.full(len(rows), time) for time in self._hole_times)
+            yield LocalRows(
+                self._topic("quality"), self._run, _as_maps(rows), self.layout, times, local_times=local
+            )
+
+    def _feed(self, data: Floats, times: Floats, local: Floats) -> Iterator[Event]:
         self._stamps.append(times)
-        self._last_time = float(times[-1])
-        self._next_in += len(data)
+        self._local_stamps.append(local)
+        self._next_in = self._next_fed = self._next_fed + len(data)
         yield from self._publish(self._pipeline.push(data))
 
     def _flush(self) -> Iterator[Event]:
-        if self._next_in > self._start:
+        if self._next_fed > self._next_out:
             yield from self._publish(self._pipeline.flush())
 
     def _publish(self, result: streamemd.Result) -> Iterator[Event]:
         start, length = int(result.start), len(result.clean)
         if length:
-            self.counts.published += length
-            times = self._stamps.at(start + np.arange(length))
-            self._stamps.forget_before(start - round(_STAMPS_KEPT_SECONDS * self.layout.fs))
+            self._counts.published += length
+            self._next_out = start + length
+            times = self._stamps.settle(self._next_out, self._clock.period)
+            local = self._local_stamps.settle(self._next_out, self._clock.local_period)
+            self._last_time = float(times[-1])
+            self._mind_rate()
             for product, layout in self._layouts.items():
-                data = getattr(result, product).reshape(length, -1)
-                yield Samples(
-                    self._topic(product), self._run, layout, start, data, times, product in self._exact
+                data, exact = getattr(result, product).reshape(length, -1), product in self._exact
+                yield LocalSamples(
+                    self._topic(product), self._run, layout, start, data, times, exact, local_times=local
                 )
         for product in self._pipeline.tables:
             if len(table := getattr(result, product)):
                 field = next((name for name in _POSITION_FIELDS if name in table.dtype.names), None)
-                times = self._stamps.at(table[field] if field else np.full(len(table), start))
-                yield Rows(self._topic(product), self._run, _as_maps(table), self.layout, times)
+                marks: Indices = table[field] if field else np.full(len(table), start)
+                times, local = self._stamps.at(marks), self._local_stamps.at(marks)
+                yield LocalRows(
+                    self._topic(product), self._run, _as_maps(table), self.layout, times, local_times=local
+                )
+
+    def _mind_rate(self) -> None:
+        rate, fs = self._clock.rate, self.layout.fs
+        if rate and abs(rate / fs - 1) > _RATE_TOLERANCE:
+            self._warn(
+                "it declares %g Hz but runs at %.4g Hz, so filters and heart rates are off by that ratio; "
+                "correct the rate at the sender",
+                fs,
+                rate,
+                again=math.inf,
+            )
+
+    def _warn(self, text: str, *values: float, again: float = _WARNING_SECONDS) -> None:
+        if (now := self._now()) >= self._quiet_until.get(text, -math.inf):
+            self._quiet_until[text] = now + again
+            log.warning("%s: " + text, self.stream, *values)
 
     def _topic(self, product: str) -> Topic:
         return Topic(self.stream, product)

@@ -1,23 +1,30 @@
-"""Remembers when each recent sample was taken."""
+"""Remembers when each recent sample was taken, and evens out stamps that cannot be right."""
 
 import numpy as np
 
 from streamemd.arrays import Floats, Indices
 
+_KEPT_SECONDS = 30.0  # rows may point at samples that are already published
+_UNEVEN = 0.5  # of a period: a step between stamps that is further from it is bunching or jitter
+_SLEW = 0.1  # how much faster or slower evened stamps may run to meet the given ones
+_LEAP_SECONDS = 0.25
+_EARLY_SHARE = 0.02  # a stamp is often late and seldom early, so the earliest tell the truth
+_LOOK_AHEAD_SECONDS = 1.0
+
 
 class Stamps:
-    """The times of the latest samples of a stream, by sample number. Older ones are extrapolated."""
+    """The times of the latest samples of a stream, by sample number. Others are extrapolated."""
 
     def __init__(self, fs: float, start: int) -> None:
         self._fs = fs
-        self._first = start
+        self._first = self._settled = start
         self._times = np.empty(1024)
         self._count = 0
-        self._needed_from = start
 
     def append(self, times: Floats) -> None:
         if self._count + len(times) > len(self._times):
-            skip = int(np.clip(self._needed_from - self._first, 0, max(self._count - 1, 0)))
+            unneeded = self._settled - round(_KEPT_SECONDS * self._fs) - self._first
+            skip = min(max(unneeded, 0), max(self._count - 1, 0))
             kept = self._times[skip : self._count]
             self._times = np.concatenate([kept, np.empty(len(kept) + 2 * len(times))])
             self._first += skip
@@ -25,10 +32,33 @@ class Stamps:
         self._times[self._count : self._count + len(times)] = times
         self._count += len(times)
 
-    def forget_before(self, index: int) -> None:
-        self._needed_from = index
+    def settle(self, stop: int, period: float) -> Floats:
+        """The final times of the next samples, up to `stop`. They always rise; even ones are unchanged."""
+        first, last = self._settled - self._first, stop - self._first
+        size = max(round(_LOOK_AHEAD_SECONDS * self._fs), 16)
+        if not self._is_even(max(first - 1, 0), min(last + 1, self._count), period):
+            for at in range(first, last, size):
+                self._even_out(at, min(at + size, last), size, period)
+        self._settled = stop
+        return self._times[first:last].copy()
 
     def at(self, indices: Indices) -> Floats:
         offsets = indices - self._first
         nearest = np.clip(offsets, 0, self._count - 1)
         return self._times[nearest] + (offsets - nearest) / self._fs
+
+    def _is_even(self, first: int, last: int, period: float) -> bool:
+        steps = self._times[first + 1 : last] - self._times[first : last - 1]
+        return bool((np.abs(steps - period) <= _UNEVEN * period).all())
+
+    def _even_out(self, first: int, last: int, ahead: int, period: float) -> None:
+        given, length = self._times[first : min(last + ahead, self._count)], last - first
+        starts = given - period * np.arange(len(given))
+        rank = int(_EARLY_SHARE * len(starts))
+        start = np.partition(starts, rank)[rank]
+        error = start - (self._times[first - 1] + period) if first else np.inf
+        if error > _LEAP_SECONDS:
+            self._times[first:last] = start + period * np.arange(length)
+        else:
+            step = period + min(max(error / length, -_SLEW * period), _SLEW * period)
+            self._times[first:last] = self._times[first - 1] + step * np.arange(1, length + 1)

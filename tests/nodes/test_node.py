@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from streamemd_nodes import node
 from streamemd_nodes.events import Begin, End, Layout, Rows, Samples, Topic
-from streamemd_nodes.stamps import Stamps
 from streamemd_nodes.status import Vitals
 from streamemd_nodes.transports.hold import HOLD_SECONDS, HeldOutput
 from streamemd_nodes.transports.messages import MessageError
@@ -146,16 +145,6 @@ def test_the_hold_is_bounded():
     for event in [Begin(block.topic, None, LAYOUT), *[block] * 5000]:
         held.send(event)
     assert len(output) == 5001
-
-
-def test_stamps_are_exact_while_needed_and_then_forgotten():
-    stamps, times = Stamps(100, start=50), np.cumsum(np.random.default_rng(0).uniform(0, 0.02, 100_000))
-    for at in range(0, len(times), 100):
-        stamps.append(times[at : at + 100])
-        recent = np.arange(max(0, at - 300), at + 100)
-        np.testing.assert_array_equal(stamps.at(50 + recent), times[recent])
-        stamps.forget_before(50 + at - 200)
-    assert len(stamps._times) < 2000
 
 
 def test_the_heart_rate_leaves_the_status_line_when_beats_stop():

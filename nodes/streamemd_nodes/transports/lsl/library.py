@@ -4,6 +4,8 @@ from types import ModuleType
 
 from streamemd.errors import StreamemdError
 
+LOSSLESS = "lossless"  # the field of a description that marks a replay
+
 _BUFFERED_SAMPLES = 400_000
 
 

@@ -3,6 +3,7 @@
 import logging
 import socket
 import time
+import zlib
 from dataclasses import replace
 from threading import Event as Flag
 from typing import TYPE_CHECKING
@@ -11,9 +12,10 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
-from streamemd_nodes.events import RAW, Begin, Event, Rows, Samples, Topic
+from streamemd_nodes.clock import local_times
+from streamemd_nodes.events import RAW, Begin, End, Event, Rows, Samples, Topic
 from streamemd_nodes.transports.address import LslAddress
-from streamemd_nodes.transports.lsl.library import buffer_seconds, load_pylsl
+from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
 
 if TYPE_CHECKING:
     from pylsl import StreamOutlet
@@ -24,6 +26,7 @@ log = logging.getLogger(__name__)
 _SAFE_SAMPLES_A_SECOND = 100_000
 _SAFE_VALUES_A_SECOND = 2_000_000
 _LINGER_SECONDS = 1.0
+_IDLE_SECONDS = 60.0
 
 
 class LslOutput:
@@ -36,6 +39,7 @@ class LslOutput:
         self._first_stream: str | None = None
         self._outlets: dict[Topic, StreamOutlet] = {}
         self._formats: dict[Topic, Begin] = {}
+        self._ended: dict[Topic, float] = {}
         self._last_push = -np.inf
 
     def send(self, event: Event) -> None:
@@ -45,11 +49,13 @@ class LslOutput:
             return
         elif isinstance(event, Samples):
             self._keep_safe_pace(event)
-            self._push(event.topic, event.data, event.times)
+            self._push(event.topic, event.data, local_times(event))
         elif isinstance(event, Rows):
             columns = self._formats[event.topic].columns or ()
             table = np.array([[row[name] for name in columns] for row in event.rows], dtype=np.float64)
-            self._push(event.topic, table, event.times)
+            self._push(event.topic, table, local_times(event))
+        elif isinstance(event, End):
+            self._ended[event.topic] = time.monotonic()
 
     def has_subscriber(self, topic: Topic) -> bool:
         return topic in self._outlets and self._outlets[topic].have_consumers()
@@ -64,6 +70,8 @@ class LslOutput:
 
     def _begin(self, begin: Begin) -> None:
         topic, wanted = begin.topic, replace(begin, run=None)
+        self._ended.pop(topic, None)
+        self._close_idle()
         if self._formats.get(topic) == wanted:
             return
         self._outlets.pop(topic, None)
@@ -80,6 +88,12 @@ class LslOutput:
         if topic.product != RAW:
             log.info("Publishing lsl://%s", name)
 
+    def _close_idle(self) -> None:
+        """Outlets take ports, which a sink whose sensors come and go would use up."""
+        for topic, ended in list(self._ended.items()):
+            if time.monotonic() - ended > _IDLE_SECONDS and not self.has_subscriber(topic):
+                del self._ended[topic], self._outlets[topic], self._formats[topic]
+
     def _outlet_name(self, topic: Topic) -> str:
         if topic.product == RAW:
             return self._name
@@ -91,8 +105,10 @@ class LslOutput:
 
     def _make_outlet(self, name: str, begin: Begin) -> "StreamOutlet":
         pylsl, layout = self._pylsl, begin.layout
-        source_id = f"streamemd:{socket.gethostname()}:{name}:{layout.fs:g}"
+        source_id = f"streamemd:{socket.gethostname()}:{name}"
         if begin.columns is None:
+            # An inlet rejoins any outlet of the same id, and would not notice another rate or other labels.
+            source_id += f":{zlib.crc32(repr(layout).encode()):08x}"
             precision = pylsl.cf_double64 if begin.exact or begin.topic.product == RAW else pylsl.cf_float32
             content = begin.kind.upper() or "Signal"
             info = pylsl.StreamInfo(name, content, len(layout.channels), layout.fs, precision, source_id)
@@ -100,6 +116,8 @@ class LslOutput:
             info.set_channel_units(list(layout.units))
             if layout.types:
                 info.set_channel_types(list(layout.types))
+            if self._stop is not None:
+                info.desc().append_child_value(LOSSLESS, "true")
             return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(layout.fs))
         content = begin.topic.product.capitalize()
         info = pylsl.StreamInfo(
