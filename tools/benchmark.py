@@ -134,12 +134,10 @@ def channels() -> None:
         x = synthetic_eeg(22, fs) + 20 * np.sin(2 * np.pi * 50 * time)
         return np.column_stack([np.roll(x, round(fs) * channel) for channel in range(count)])
 
-    print(
-        f"One ECG lead at 360 Hz, one thread: {_times_real_time(ecg(360 * 73)[:, None], 360, 'ecg', 1):.0f} times real time"
-    )
-    print(
-        "| EEG with hum, defaults, two threads | Times real time | Channels that would fill the time |\n|---|---|---|"
-    )
+    pace = _times_real_time(ecg(360 * 73)[:, None], 360, "ecg", 1)
+    print(f"One ECG lead at 360 Hz, one thread: {pace:.0f} times real time")
+    print("| EEG with hum, two threads | Times real time | Channels that would fill the time |")
+    print("|---|---|---|")
     for count, fs in ((64, 500), (16, 500), (256, 500), (32, 250), (32, 1000), (32, 2048)):
         pace = _times_real_time(eeg(count, fs), fs, "eeg", 2)
         memory = f" ({peak_gigabytes() * 1000:.0f} MB)" if count == 64 else ""

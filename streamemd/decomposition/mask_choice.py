@@ -43,8 +43,8 @@ def choose_mask(x: Floats, spans: Indices, detected: bool) -> tuple[float, float
     sharp = slopes > least
     if not sharp.all():
         problem = (
-            f"no mask can separate {np.count_nonzero(~sharp)} of {len(spans)} spikes (the first starts at sample "
-            f"{spans[~sharp][0, 0]}): they are no steeper than the oscillation beneath them (Yang 4.4)"
+            f"no mask can separate {np.count_nonzero(~sharp)} of {len(spans)} spikes (the first starts at "
+            f"sample {spans[~sharp][0, 0]}): they are no steeper than the oscillation beneath them (Yang 4.4)"
         )
         if not (detected and sharp.any()):
             raise StreamemdError(f"{problem}; leave them out of spikes=, or use ma_emd, which needs no mask")

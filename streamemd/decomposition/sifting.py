@@ -61,7 +61,7 @@ def sift(h: Floats, spiky: Flags, skip: bool, siftings: int, envelopes: Floats) 
 
 
 def sift_until(h: Floats, spiky: Flags, skip: bool, rule: Rule, tolerance: float) -> Floats:
-    """The first mode of `h` under a stop rule, which is tested before each subtraction; zero if it has none."""
+    """The first mode of `h`, or zero if it has none. The rule is tested before each subtraction."""
     envelopes = np.empty((2, len(h)))
     for done in range(MAX_SIFTINGS):
         sifted = h.copy()

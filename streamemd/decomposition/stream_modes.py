@@ -60,7 +60,7 @@ def mean_frequencies(modes: Floats) -> Floats:
 
 
 class StreamModes:
-    """Settings for decomposing one stream's windows. `ensemble` may change between windows; 0 gives no modes."""
+    """Decomposes one stream's windows. `ensemble` may change between them; 0 gives no modes."""
 
     def __init__(
         self, ensemble: int = 16, noise: float = 0.2, modes: int = 7, siftings: int = 5, seed: int = 0

@@ -171,7 +171,8 @@ class BeatDetector:
         low = max(centre - round(_LEVEL_REACH * self._fs), 0)
         around = lead[low : centre + round(_LEVEL_REACH * self._fs) + 1]
         # The running median takes out pacing spikes.
-        smooth = ndimage.median_filter(around, 2 * spike + 1, mode="nearest")
+        neighbours = around.take(np.arange(len(around))[:, None] + np.arange(-spike, spike + 1), mode="clip")
+        smooth = np.sort(neighbours)[:, spike]
         first = max(centre - reach - low, 0)
         qrs = smooth[first : centre + reach + 1 - low] - np.sort(around)[len(around) // 2]
         up, down = qrs.max(), -qrs.min()

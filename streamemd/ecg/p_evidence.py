@@ -23,7 +23,7 @@ class PEvidence:
         self._sizes: deque[float] = deque(maxlen=_REMEMBERED)
 
     def check(self, clean: Floats, first: int, beats: Rows, settled: int) -> None:
-        """Change `beats` in place. `clean` starts at their index `first`; those before `settled` are final."""
+        """Change `beats` in place. `clean` starts at their index `first`; beats before `settled` count."""
         for i, (r, onset, offset) in enumerate(
             zip(*(beats[name].tolist() for name in ("r", "p_on", "p_off")), strict=True)
         ):

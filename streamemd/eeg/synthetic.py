@@ -11,7 +11,7 @@ def _shaped(rng: np.random.Generator, length: int, gains: Floats) -> Floats:
 
 
 def synthetic_eeg(seconds: float, fs: float, *, alpha: float = 15, seed: int = 0) -> Floats:
-    """One channel in microvolts: a falling spectrum, an alpha rhythm of deviation `alpha`, and sensor noise."""
+    """One channel in microvolts: a falling spectrum, alpha of the given deviation, and sensor noise."""
     rng, length = np.random.default_rng(seed), round(seconds * fs)
     hertz = np.fft.rfftfreq(length, 1 / fs)
     background = _shaped(rng, length, hertz / (0.5 + hertz) / (2 + hertz) / (1 + (hertz / 40) ** 2))

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fftpack  # scipy.fft's dispatch costs more than these short transforms
 
 from streamemd.arrays import Floats
 
@@ -13,7 +13,7 @@ class Bands:
 
     def __init__(self, x: Floats, fs: float) -> None:
         self._fs = fs
-        self._coefficients = fft.dct(x - x[0], norm="forward")
+        self._coefficients = fftpack.dct(x - x[0]) / (2 * len(x))
 
     def between(self, low: float, high: float, rate: float) -> Floats:
         """Return what lies between two frequencies, with no phase shift, resampled to ``rate``."""
@@ -21,7 +21,7 @@ class Bands:
         resampled = max(1, round(length * rate / self._fs))
         kept = self._coefficients[:resampled]
         gains = _gains(len(kept), self._fs / (2 * length), low, high)
-        return fft.idct(kept * gains, n=resampled, norm="forward")
+        return fftpack.idct(kept * gains, n=resampled)
 
 
 @lru_cache(maxsize=16)

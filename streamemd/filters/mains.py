@@ -27,19 +27,26 @@ def _taper(length: int) -> Floats:
     return np.hanning(length + 2)[1:-1]
 
 
-def _find_line(power: Floats, step: float, centre: float, tolerance: float) -> tuple[float, float]:
-    """Frequency and power of a line near `centre`; zero power if none stands out."""
-    low, high = int((centre - tolerance) / step), int((centre + tolerance) / step) + 2
-    if high >= len(power) - 1:
-        return centre, 0.0
-    peak = low + int(power[low:high].argmax())
-    reach = int(_NEIGHBOURHOOD_HZ / step)
-    around = np.sort(power[peak - reach : peak + reach])
-    before, top, after = power[peak - 1 : peak + 2]
-    if not top > _PROMINENCE * around[3 * len(around) // 4] or top < max(before, after) or not before * after:
-        return centre, 0.0
-    fall_before, fall_after = np.log(top / before), np.log(top / after)
-    return step * (peak + 0.5 * (fall_before - fall_after) / (fall_before + fall_after)), top
+@kernel
+def _find_lines(power: Floats, step: float, base: float) -> Floats:
+    """Rows of the frequencies and powers of `base`'s harmonics; zero power where no line stands out."""
+    lines = np.zeros((2, _HARMONICS))
+    for k in range(1, _HARMONICS + 1):
+        tolerance, reach = _TOLERANCE_HZ * np.sqrt(k), int(_NEIGHBOURHOOD_HZ / step)
+        peak, high = int((k * base - tolerance) / step), int((k * base + tolerance) / step) + 2
+        if high >= len(power) - 1:
+            break
+        for candidate in range(peak, high):
+            peak = candidate if power[candidate] > power[peak] else peak
+        before, top, after = power[peak - 1], power[peak], power[peak + 1]
+        around, dwarfed = power[peak - reach : peak + reach], 0
+        for other in around:
+            dwarfed += top > _PROMINENCE * other
+        if 4 * dwarfed > 3 * len(around) and top > before > 0 and top > after > 0:
+            fall_before, fall_after = np.log(top / before), np.log(top / after)
+            lines[0, k - 1] = step * (peak + 0.5 * (fall_before - fall_after) / (fall_before + fall_after))
+            lines[1, k - 1] = top
+    return lines
 
 
 @kernel
@@ -78,11 +85,8 @@ def fit_mains(x: Floats, fs: float, nominal: tuple[float, ...]) -> Floats:
     size = 1 << len(recent).bit_length()
     spectrum = np.fft.rfft(recent * _taper(len(recent)), size)
     power = spectrum.real**2 + spectrum.imag**2
-    families = [
-        [_find_line(power, fs / size, k * base, _TOLERANCE_HZ * k**0.5) for k in range(1, _HARMONICS + 1)]
-        for base in nominal
-    ]
-    for frequency, strength in max(families, key=lambda lines: sum(line[1] for line in lines)):
+    lines = max((_find_lines(power, fs / size, base) for base in nominal), key=lambda found: sum(found[1]))
+    for frequency, strength in lines.T.tolist():
         if strength:
             angle = 2 * np.pi * frequency / fs
             line = _follow(bends, angle, int(_SMOOTHING_SECONDS * fs), _OUTLIER)

@@ -30,7 +30,7 @@ def quality_rows(
     missing: Flags,
     ensemble: int,
 ) -> Rows:
-    """A row for each span and channel, from each channel's verdicts; the spans count from sample ``start``."""
+    """A row for each span and channel, from each channel's verdicts; spans count from ``start``."""
     rows = [
         (channel, start + span.start, start + span.stop, *verdicts[channel][i], absent, ensemble)
         for i, span in enumerate(spans)

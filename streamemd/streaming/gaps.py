@@ -8,7 +8,7 @@ _LARGEST = 1e100  # beyond any measurement, and its square still fits a float
 
 
 def longest_bridge(fs: float) -> int:
-    """The longest gap, in samples, that is published as a straight line: 0.2 s, or one sample if that is more."""
+    """The longest gap, in samples, that is published as a straight line: 0.2 s, but at least one sample."""
     return max(int(0.2 * fs), 1)
 
 

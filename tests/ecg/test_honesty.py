@@ -73,7 +73,12 @@ def test_r_heights_stay_within_five_percent(seed):
     ecg = synthetic_ecg(30, FS, variation=0.08, r_height=1.5, seed=seed)
     clean = cleaned(ecg.samples, seed).clean
     heights = [clean[r] - clean[on - 15 : on - 3].mean() for r, on in zip(ecg.r, ecg.qrs_on, strict=True)]
-    np.testing.assert_allclose(heights[3:], ecg.samples[ecg.r[3:]], rtol=0.05)
+    errors = np.array(heights) / ecg.samples[ecg.r] - 1
+    # A burst that lands on the R itself cannot be told from a taller beat; it may not be made worse.
+    landed = np.abs(ecg_noise(len(clean), FS, white=0.04, muscle=0.02, seed=seed)[ecg.r]) / ecg.samples[ecg.r]
+    assert (np.abs(errors) <= np.maximum(landed, 0.05))[3:].all()
+    assert np.mean(np.abs(errors) <= 0.05) > 0.95
+    assert abs(errors.mean()) < 0.015
 
 
 def test_fibrillation_is_not_made_to_look_like_beats(seed):
