@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import math
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +17,7 @@ from streamemd_nodes.transports.address import Address, ZmqAddress, parse_addres
 
 _MAX_FILE_BYTES = 2**20
 _DEFAULT_WAIT_SECONDS = 30.0
+_MOST_USUAL_WORKERS = 8  # about as many as one node can feed
 _OF_ONE_KIND = ("kind", "rule", "band", "remove")  # no default for all groups could make sense
 # Words that people try and that no spelling check would find.
 _SYNONYMS = {
@@ -34,6 +36,13 @@ _SYNONYMS = {
 
 def _one_is_a_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
+
+
+def _with_host(value: object) -> str:
+    host, _, port = str(value).rpartition(":")
+    if not (port.isdecimal() and 0 < int(port) < 65536) or "/" in host:
+        raise ValueError
+    return f"{host or '127.0.0.1'}:{port}"
 
 
 _Names = Annotated[list[str], BeforeValidator(_one_is_a_list)]
@@ -72,6 +81,18 @@ class NodeConfig(_Options):
     group: list[GroupConfig] = Field([], min_length=1, description="tables, each headed [[group]]")
     wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
     once: bool = Field(False, description="true or false")
+    workers: int | None = Field(None, ge=0, le=256, description="a whole number from 0 to 256")
+    scheduler: str | None = Field(
+        None,
+        pattern=r"^((tcp|tls)://)?[^/\s]+:\d{1,5}$",
+        description='an address, such as "tcp://127.0.0.1:8786"',
+    )
+    metrics: Annotated[str, BeforeValidator(_with_host)] | None = Field(
+        None, description='a port from 1 to 65535, or "HOST:PORT"'
+    )
+    key: str | None = Field(None, description="the path of a secret key")
+    allow: _Names = Field([], description="the path of a public key or of a folder of them, or a list")
+    server_key: str | None = Field(None, description="the path of a public key")
 
     @property
     def source_address(self) -> Address:
@@ -85,6 +106,14 @@ class NodeConfig(_Options):
     def is_sink(self) -> bool:
         address = self.source_address
         return isinstance(address, ZmqAddress) and address.bind
+
+    @property
+    def local_workers(self) -> int:
+        """By default only a sink has any, since one stream cannot be shared out."""
+        if self.workers is not None:
+            return self.workers
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(cores, _MOST_USUAL_WORKERS) if self.is_sink and cores > 1 else 0
 
     @property
     def wait_seconds(self) -> float:
@@ -116,6 +145,8 @@ def load_config(path: Path | None, flags: Mapping[str, Any]) -> NodeConfig:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         lines = dict.fromkeys(_explain(problem["loc"], settings, flags, path) for problem in problems)
         raise StreamemdError("\n".join(lines)) from None
+    if config.scheduler and config.workers is not None:
+        raise StreamemdError("with a scheduler the workers are the cluster's; leave out 'workers'")
     if config.group:
         config = _settle_groups(config, flags, path)
     for number, group in enumerate(config.groups, 1):
@@ -147,7 +178,7 @@ def _explain(
             return f"{path}: group {number + 1}: {key!r} is for the node; move it above the first group"
         return f"{path}: group {number + 1}: {_explain_key(key, settings['group'][number], _GROUP_KEYS)}"
     if key in flags:
-        return f"--{key} must be {KEYS[key]}, not {flags[key]!r}"
+        return f"--{key.replace('_', '-')} must be {KEYS[key]}, not {flags[key]!r}"
     if path is None:
         return f"--{key} is missing; it must be {KEYS[key]}"
     if key == "channels":

@@ -1,29 +1,33 @@
-"""A node: reads a source, runs each stream through its processor and publishes the products."""
+"""A node: reads a source, has each stream cleaned and publishes the products."""
 
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from threading import Event as Flag
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
-from streamemd.pipeline import warm_up
-from streamemd_nodes.events import RAW, Begin, End, Event, Rows, Samples, Source
-from streamemd_nodes.processor import Processor
-from streamemd_nodes.status import Meter, Vitals, status_line
+from streamemd_nodes.dispatcher import Dispatcher
+from streamemd_nodes.events import RAW, Event, Rows, Source
+from streamemd_nodes.metrics import Metrics
+from streamemd_nodes.status import status_line
 from streamemd_nodes.transports.hold import HeldOutput
-from streamemd_nodes.transports.limits import MAX_STREAMS
 from streamemd_nodes.transports.messages import MessageError
+from streamemd_nodes.workers.pool import InProcess, Pool
+from streamemd_nodes.workers.workshop import warm_up_once
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
-_STATUS_SECONDS = 0.5
+_GATHER_SECONDS = 0.005  # the least time for a round: many small blocks then share the cost of a job
+_READ_SECONDS = 0.02  # the most in a round, so that a flood cannot hold up the output
+_CHORE_SECONDS = 0.1
+_STATUS_SECONDS = 1.0
 _EXPLAIN_AFTER_SECONDS = 2.0
 _SILENCE_SECONDS = 10.0
 _DRAIN_SECONDS = 2.0
+_FLUSH_SECONDS = 10.0
 _WARNING_SECONDS = 5.0
 
 
@@ -32,19 +36,12 @@ def compile_kernels(*kinds: str) -> None:
     began = time.monotonic()
     for kind in dict.fromkeys(kinds):
         log.info("Compiling the %s pipeline (slow the first time, then cached)...", kind)
-        warm_up(kind)
+        warm_up_once(kind)
     log.info("Compiled in %.1f s.", time.monotonic() - began)
 
 
-@dataclass
-class _Stream:
-    processor: Processor
-    vitals: Vitals
-    silent_at: float = math.inf
-
-
 class Node:
-    """Serves every raw stream of a source. Whoever opened the source and the outputs closes them.
+    """Serves every raw stream of a source. Whoever opened the source, outputs and pool closes them.
 
     A stream that cannot be served stops the node only if nothing has been served yet and the node
     is no sink: then the settings are wrong, and waiting would not help.
@@ -58,108 +55,70 @@ class Node:
         show_status: Callable[[str], None],
         *,
         sink: bool = False,
+        pool: Pool | None = None,
+        metrics: Metrics | None = None,
     ) -> None:
         self._source = source
         self._outputs = outputs
-        self._groups = groups
         self._show_status = show_status
         self._sink = sink
-        self._streams: dict[str, _Stream] = {}
-        self._meter = Meter()
-        self._has_served = False
+        self._metrics = metrics
+        self._dispatcher = Dispatcher(pool or InProcess(groups), self._send, self._refuse)
+        self._is_local = pool is None
         self._has_explained = False
         self._refusals = 0
-        self._next_warning = self._next_status = self._next_release = 0.0
+        self._next_warning = self._next_status = self._next_chores = 0.0
 
     def run(self, stop: Flag, *, wait: float = math.inf, once: bool = False) -> None:
         """Serve until `stop` is set or, with `once`, until the streams have ended; then flush.
 
         It is an error if no stream comes within `wait` seconds.
         """
-        began = time.monotonic()
+        began, dispatcher = time.monotonic(), self._dispatcher
         try:
             while not stop.is_set() and not (once and self._is_done()):
-                if not self._step(_POLL_SECONDS):
-                    self._end_silent_streams()
-                if not self._has_served:
+                self._round()
+                if not (dispatcher.has_served or dispatcher.streams):
                     self._mind_absence(time.monotonic() - began, wait)
                 self._do_chores()
             if stop.is_set():
                 self._drain()
         finally:
-            for name in list(self._streams):
-                self._end(name, "flushed")
+            self._flush()
         if self._refusals:
             log.warning("%d messages or streams were refused in all", self._refusals)
 
     def _is_done(self) -> bool:
-        return self._has_served and not self._streams and not any(out.is_holding for out in self._outputs)
+        is_holding = any(output.is_holding for output in self._outputs)
+        return self._dispatcher.has_served and not self._dispatcher.streams and not is_holding
 
-    def _step(self, timeout: float) -> bool:
-        """Handle one event; False if there was none."""
-        try:
-            event = self._source.read(timeout)
-            if event is None:
-                return False
-            if event.topic.product == RAW and not isinstance(event, Rows):
-                self._handle(event)
-        except StreamemdError as error:
-            if not (self._has_served or self._sink or isinstance(error, MessageError)):
-                raise
-            self._refuse(error)
-        return True
+    def _round(self) -> None:
+        began, dispatcher = time.monotonic(), self._dispatcher
+        is_dry = self._read(0.0 if dispatcher.has_work else _POLL_SECONDS)
+        dispatcher.work()
+        if (is_dry or dispatcher.must_wait) and not (self._is_local and dispatcher.has_work):
+            time.sleep(max(0.0, began + _GATHER_SECONDS - time.monotonic()))
 
-    def _handle(self, event: Begin | Samples | End) -> None:
-        name = event.topic.stream
-        if isinstance(event, End):
-            if name in self._streams:
-                self._end(name, "ended")
-            return
-        if name in self._streams and not self._streams[name].processor.continues_with(event):
-            self._end(name, "restarted")
-        stream = self._streams.get(name) or self._begin(event)
-        if isinstance(event, Samples):
-            began = time.monotonic()
-            self._publish(stream, stream.processor.push(event))
-            now = time.monotonic()
-            self._meter.note(len(event.data), now - began)
-            stream.silent_at = now + max(_SILENCE_SECONDS, 3 * len(event.data) / event.layout.fs)
+    def _read(self, timeout: float) -> bool:
+        """Queue what has arrived. True if that was all of it."""
+        deadline = math.inf
+        while not self._dispatcher.must_wait and time.monotonic() < deadline:
+            try:
+                if (event := self._source.read(timeout)) is None:
+                    return True
+                if event.topic.product == RAW and not isinstance(event, Rows):
+                    self._dispatcher.accept(event)
+            except StreamemdError as error:
+                self._refuse(error)
+            timeout, deadline = 0.0, min(deadline, time.monotonic() + _READ_SECONDS)
+        return False
 
-    def _begin(self, first: Begin | Samples) -> _Stream:
-        name, layout = first.topic.stream, first.layout
-        if len(self._streams) >= MAX_STREAMS:
-            raise StreamemdError(f"{name}: this node already serves {MAX_STREAMS} streams; start another")
-        try:
-            processor = Processor(first, self._groups)
-        except StreamemdError as error:
-            raise StreamemdError(f"{name}: {error}") from None
-        log.info("%s: receiving %s", name, layout)
-        if processor.plan:
-            log.info("%s: %s", name, processor.plan)
-        stream = _Stream(processor, Vitals(layout, processor.delay))
-        self._publish(stream, processor.begin())
-        if not self._streams:
-            self._meter = Meter()
-        self._streams[name] = stream
-        self._has_served = True
-        self._release_held()
-        return stream
-
-    def _end(self, name: str, how: str) -> None:
-        stream = self._streams.pop(name)
-        self._publish(stream, stream.processor.finish())
-        log.info("%s: %s; %s", name, how, stream.processor.counts)
-
-    def _publish(self, stream: _Stream, events: Iterable[Event]) -> None:
-        for event in events:
-            stream.vitals.note(event)
-            for output in self._outputs:
+    def _send(self, event: Event) -> None:
+        for output in self._outputs:
+            try:
                 output.send(event)
-
-    def _end_silent_streams(self) -> None:
-        now = time.monotonic()
-        for name in [name for name, stream in self._streams.items() if now > stream.silent_at]:
-            self._end(name, "fell silent")
+            except StreamemdError as error:
+                self._refuse(error)
 
     def _mind_absence(self, waited: float, wait: float) -> None:
         if waited > wait:
@@ -172,28 +131,64 @@ class Node:
             log.info("Waiting%s: %s.", limit, self._source.explain_absence())
 
     def _do_chores(self) -> None:
-        now = time.monotonic()
-        if now >= self._next_release:
-            self._next_release = now + _POLL_SECONDS
-            self._release_held()
-        if now >= self._next_status and self._has_served:
-            self._next_status = now + _STATUS_SECONDS
-            streams = [(stream.processor, stream.vitals) for stream in self._streams.values()]
-            self._show_status(status_line(self._meter, streams) if streams else "waiting for the next stream")
-
-    def _release_held(self) -> None:
+        now, dispatcher = time.monotonic(), self._dispatcher
+        if now < self._next_chores:
+            return
+        self._next_chores = now + _CHORE_SECONDS
+        dispatcher.tick()
         for output in self._outputs:
             output.release_due()
+        for stream in dispatcher.streams.values():
+            if not stream.inbox and now > stream.heard + max(_SILENCE_SECONDS, 3 * stream.block_seconds):
+                dispatcher.end(stream, "fell silent")
+        if now >= self._next_status:
+            self._next_status = now + _STATUS_SECONDS
+            self._report()
+
+    def _report(self) -> None:
+        dispatcher = self._dispatcher
+        dispatcher.meter.update()
+        outlets = [stream.outlet for stream in dispatcher.streams.values()]
+        vitals = {outlet.stream: outlet.vitals for outlet in outlets if outlet.vitals}
+        rows = {outlet.stream: outlet.publish_status() for outlet in outlets if outlet.vitals}
+        if self._metrics:
+            node = {"load": dispatcher.meter.load, "streams": len(rows), "workers": dispatcher.workers}
+            self._metrics.show(node | {"refusals": self._refusals, "faults": dispatcher.faults}, rows)
+        if not dispatcher.workers:
+            self._show_status("waiting for a worker")
+        elif dispatcher.has_served:
+            line = status_line(dispatcher.meter, vitals) if vitals else "waiting for the next stream"
+            self._show_status(line)
 
     def _drain(self) -> None:
         """Take what has already arrived, though not for long: a fast sender never runs dry."""
         deadline = time.monotonic() + _DRAIN_SECONDS
-        while self._step(0.0):
+        while not self._read(0.0):
             if time.monotonic() > deadline:
                 log.warning("stopped while behind the input; the samples still queued were not cleaned")
                 return
+            self._dispatcher.work()
+
+    def _flush(self) -> None:
+        if self._end_streams():
+            return
+        if count := self._dispatcher.discard_queued():
+            log.warning("%d queued samples could not be cleaned in time", count)
+        if not self._end_streams():
+            log.warning("%d streams could not be flushed: no worker answered", len(self._dispatcher.streams))
+
+    def _end_streams(self) -> bool:
+        deadline, dispatcher = time.monotonic() + _FLUSH_SECONDS, self._dispatcher
+        for stream in dispatcher.streams.values():
+            dispatcher.end(stream, "flushed")
+        while dispatcher.streams and dispatcher.workers and time.monotonic() < deadline:
+            dispatcher.work()
+            time.sleep(0 if self._is_local else _GATHER_SECONDS)
+        return not dispatcher.streams
 
     def _refuse(self, error: StreamemdError) -> None:
+        if not (self._dispatcher.has_served or self._sink or isinstance(error, MessageError)):
+            raise error
         self._refusals += 1
         if (now := time.monotonic()) >= self._next_warning:
             self._next_warning = now + _WARNING_SECONDS

@@ -3,9 +3,10 @@
 import statistics
 import time
 from collections import deque
+from collections.abc import Mapping
+from typing import Any
 
 from streamemd_nodes.events import Event, Layout, Rows
-from streamemd_nodes.processor import Processor
 
 _AVERAGE_SECONDS = 5.0
 _STALE_SECONDS = 2.0
@@ -18,6 +19,8 @@ class Vitals:
         self.heart_rates: deque[float] = deque(maxlen=5 * len(layout.channels))
         self.scores: deque[float] = deque(maxlen=3 * len(layout.channels))
         self.events = 0
+        self.products: list[str] = []
+        self.figures: dict[str, Any] = {"delay": delay}  # the processor's latest report
         # The quality rows of a quicker group may be ahead of the beats by as much as the delay.
         self._stale_samples = (_STALE_SECONDS + delay) * layout.fs
         self._last_beat = 0
@@ -41,6 +44,7 @@ class Meter:
     """Samples taken and time spent on them, averaged over the last few seconds."""
 
     def __init__(self) -> None:
+        self.rate = self.load = 0.0
         self._samples = 0
         self._busy = 0.0
         self._marks: deque[tuple[float, int, float]] = deque()
@@ -52,32 +56,31 @@ class Meter:
         self._samples += samples
         self._busy += busy_seconds
 
-    def rate_and_load(self) -> tuple[float, float]:
+    def update(self) -> None:
         now = time.monotonic()
         self._marks.append((now, self._samples, self._busy))
         while len(self._marks) > 2 and now - self._marks[1][0] > _AVERAGE_SECONDS:
             self._marks.popleft()
         then, samples, busy = self._marks[0]
         elapsed = max(now - then, 1e-9)
-        return (self._samples - samples) / elapsed, (self._busy - busy) / elapsed
+        self.rate, self.load = (self._samples - samples) / elapsed, min((self._busy - busy) / elapsed, 1.0)
 
 
-def status_line(meter: Meter, streams: list[tuple[Processor, Vitals]]) -> str:
+def status_line(meter: Meter, streams: Mapping[str, Vitals]) -> str:
     """One line. Of several streams it shows the one of lowest quality."""
-    rate, load = meter.rate_and_load()
-    processor, vitals = min(streams, key=lambda stream: statistics.fmean(stream[1].scores or [1.0]))
+    rate, load = meter.rate, meter.load
+    name, vitals = min(streams.items(), key=lambda stream: statistics.fmean(stream[1].scores or [1.0]))
     parts = [
-        processor.stream if len(streams) == 1 else f"{len(streams)} streams, worst {processor.stream}",
+        name if len(streams) == 1 else f"{len(streams)} streams, worst {name}",
         f"rate {rate:.0f} Hz" if rate >= 1 else f"rate {rate:.2g} Hz",
         f"load {load:.0%}",
-        f"delay {processor.delay:.2f} s",
+        f"delay {vitals.figures['delay']:.2f} s",
     ]
-    if "beats" in processor.tables:
+    if "beats" in vitals.products:
         rates = vitals.heart_rates
         parts.append(f"heart rate {statistics.median(rates):.0f}" if rates else "heart rate -")
-    if "events" in processor.tables:
+    if "events" in vitals.products:
         parts.append(f"events {vitals.events}")
     parts.append(f"quality {statistics.fmean(vitals.scores):.2f}" if vitals.scores else "quality -")
-    if processor.counts.missing:
-        parts.append(f"missing {processor.counts.missing}")
+    parts += [f"{name} {count}" for name in ("missing", "dropped") if (count := vitals.figures.get(name))]
     return " | ".join(parts)

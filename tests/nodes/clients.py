@@ -40,6 +40,8 @@ class ZmqClient:
         while unfinished:
             topic, payload = self._socket.recv_multipart()
             name, message = topic.decode().split("/")[1], msgpack.unpackb(payload)
+            if name == "status" and name not in got:
+                continue
             assert (message["v"], message["seq"]) == (1, seen[name])
             assert message["run"]
             assert isinstance(message["time"], float)

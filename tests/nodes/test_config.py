@@ -49,6 +49,11 @@ def test_only_a_sink_waits_for_ever_by_default(load):
     assert load(LEAST, {"from": "bind:tcp://127.0.0.1:5556"}).wait_seconds == math.inf
 
 
+def test_metrics_are_on_loopback_and_one_stream_stays_in_the_node_by_default(load):
+    config = load(LEAST + "metrics = 9400")
+    assert (config.metrics, config.local_workers) == ("127.0.0.1:9400", 0)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows(load, encoding):
     assert load(LEAST.replace("\n", "\r\n"), encoding=encoding) == load(LEAST)
@@ -62,6 +67,11 @@ def test_a_file_saved_on_windows(load, encoding):
         ('source = "lsl://bed"\nto = "lsl://out"', "did you mean 'from'"),
         ("[node]\n" + LEAST, "outside any"),
         (LEAST + 'delay = "1.5"', "'delay' must be a number of seconds"),
+        (LEAST + "workers = -1", "'workers' must be"),
+        (LEAST + "metrics = true", "'metrics' must be a port"),
+        (LEAST + "metrics = 70000", "'metrics' must be a port"),
+        (LEAST + "scheduler = 'head'", "'scheduler' must be an address"),
+        (LEAST + "scheduler = '127.0.0.1:8786'\nworkers = 2", "leave out 'workers'"),
         (LEAST + "delay = nan", "'delay' must be"),
         (LEAST + "ensemble = true", "'ensemble' must be"),
         (LEAST + 'mains = "on"', "'mains' must be"),

@@ -112,7 +112,9 @@ def processor_for(labels, group):
 
 def test_the_status_line_has_no_heart_rate_without_an_ecg():
     processor = processor_for(("Cz",), Group("eeg"))
-    line = status_line(Meter(), [(processor, Vitals(processor.layout))])
+    vitals = Vitals(processor.layout, processor.delay)
+    vitals.products = list(processor.tables)
+    line = status_line(Meter(), {"cap": vitals})
     assert re.fullmatch(r"cap \| rate 0 Hz \| load 0% \| delay 1.00 s \| events 0 \| quality -", line)
 
 

@@ -28,24 +28,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
     add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
     add("--once", action="store_true", default=None, help="exit when the stream ends")
+    add("--workers", type=int, metavar="N", help="processes for pipelines (default: 0; a sink: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run the pipelines on this Dask cluster")
+    add("--metrics", metavar="[HOST:]PORT", help="serve Prometheus metrics, by default on loopback")
+    add("--key", metavar="FILE", help="this node's secret key, to encrypt ZeroMQ")
+    add("--allow", action="append", metavar="PATH", help="a public key that may connect, or a folder of them")
+    add("--server-key", metavar="FILE", help="the public key of the program that this node connects to")
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.config import KEYS, load_config
+    from streamemd_nodes.keys import Keys
+    from streamemd_nodes.metrics import serve_metrics
     from streamemd_nodes.node import Node, compile_kernels
     from streamemd_nodes.transports import open_output, open_source
     from streamemd_nodes.transports.hold import HeldOutput
+    from streamemd_nodes.workers.cluster import cluster_workers
+    from streamemd_nodes.workers.local import local_workers
 
     flags = {key: value for key, value in vars(arguments).items() if key in KEYS and value is not None}
     config = load_config(arguments.config, flags)
     origin, destinations = config.source_address, config.output_addresses
-    stop = Flag()
+    keys = Keys.load(config.key, config.allow, config.server_key)
+    stop, groups, pool = Flag(), config.groups, None
     with ExitStack() as stack:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
-        outputs = [stack.enter_context(closing(HeldOutput(open_output(to)))) for to in destinations]
-        source = stack.enter_context(closing(open_source(origin)))
-        compile_kernels(*(group.kind for group in config.groups))
-        node = Node(source, outputs, config.groups, console.show_status, sink=config.is_sink)
+        outputs = [stack.enter_context(closing(HeldOutput(open_output(to, keys)))) for to in destinations]
+        source = stack.enter_context(closing(open_source(origin, keys)))
+        metrics = stack.enter_context(serve_metrics(config.metrics)) if config.metrics else None
+        if config.scheduler:
+            pool = stack.enter_context(cluster_workers(config.scheduler, groups))
+        else:
+            compile_kernels(*(group.kind for group in groups))  # once, and the workers find it cached
+            if config.local_workers:
+                log.info("Starting %d workers...", config.local_workers)
+                pool = stack.enter_context(local_workers(config.local_workers, groups))
+        node = Node(
+            source, outputs, groups, console.show_status, sink=config.is_sink, pool=pool, metrics=metrics
+        )
         with stop_on_interrupt(stop):
             log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(map(str, destinations)))
             node.run(stop, wait=config.wait_seconds, once=config.once)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from streamemd_nodes.events import Begin, Event, Output, Samples, Topic
+from streamemd_nodes.events import STATUS, Begin, Event, Output, Samples, Topic
 
 HOLD_SECONDS = 10.0
 _MAX_EVENTS = 4000
@@ -29,10 +29,13 @@ class HeldOutput:
         return bool(self._held)
 
     def send(self, event: Event) -> None:
-        if isinstance(event, Begin):
+        if event.topic.product == STATUS:  # only the latest is of use
+            self._output.send(event)
+        elif isinstance(event, Begin):
             self._release({event.topic})
             self._output.send(event)
-            self._deadlines[event.topic] = self._clock() + HOLD_SECONDS
+            if not self._output.has_subscriber(event.topic):
+                self._deadlines[event.topic] = self._clock() + HOLD_SECONDS
         elif event.topic in self._deadlines:
             self._held.append(event)
             self._bytes += _size(event)

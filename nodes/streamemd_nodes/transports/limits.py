@@ -9,6 +9,8 @@ MIN_RATE = 1e-6
 MAX_INDEX = 2**53  # exact in a double, which is all that LSL and JavaScript have
 MAX_NAME_LENGTH = 256
 MAX_STREAMS = 1024
+MAX_STREAM_BYTES = 32 * 2**20  # in one stream's queue
+MAX_QUEUED_BYTES = 512 * 2**20  # in all the queues of a node
 
 
 def check_stream_name(name: str) -> str:

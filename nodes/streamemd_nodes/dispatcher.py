@@ -1,0 +1,226 @@
+"""Gives each stream a bounded queue and a worker, and the streams of a worker equal turns."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from cachetools import TTLCache
+
+from streamemd.errors import StreamemdError
+from streamemd_nodes.events import RAW, End, Event, Samples, Topic
+from streamemd_nodes.inbox import Inbox, size_of
+from streamemd_nodes.outlet import Outlet
+from streamemd_nodes.status import Meter
+from streamemd_nodes.transports import limits
+from streamemd_nodes.workers.jobs import Input, Job, Outcome
+from streamemd_nodes.workers.pool import Pool
+
+log = logging.getLogger(__name__)
+
+_TURNS_IN_A_JOB = 8
+_JOBS_FOR_A_WORKER = 2  # one to do and one waiting, so that it never idles
+_SHARED_TURN_SECONDS, _LONE_TURN_SECONDS = 1.0, 10.0  # of signal
+_WARNING_SECONDS = 5.0  # a pipeline may fail at every block
+_FAIR_BYTES = 2**18  # what a stream may queue however full the node is
+
+
+@dataclass(eq=False)
+class Stream:
+    inbox: Inbox
+    outlet: Outlet
+    heard: float
+    weight: float = 0.0  # values a second
+    block_seconds: float = 0.0
+    ended: bool = False  # the last thing queued was an End
+    worker: "_Worker | None" = None
+    in_line: bool = False  # waiting for a turn, or having one
+    handed_over: int = 0  # samples in that turn
+
+
+@dataclass(eq=False)
+class _Worker:
+    streams: set[Stream] = field(default_factory=set)
+    line: deque[Stream] = field(default_factory=deque)
+    jobs: deque[list[Stream]] = field(default_factory=deque)  # those sent and not yet answered
+    tick_due: bool = False
+
+
+class Dispatcher:
+    def __init__(
+        self, pool: Pool, send: Callable[[Event], None], refuse: Callable[[StreamemdError], None]
+    ) -> None:
+        self.streams: dict[str, Stream] = {}
+        self.meter = Meter()
+        self.has_served = False
+        self.faults = 0  # pipelines lost to an exception or with their worker
+        self._pool, self._send, self._refuse = pool, send, refuse
+        self._workers: dict[bytes, _Worker] = {}
+        self._bytes = 0
+        self._replays: set[Stream] = set()
+        self._warned: TTLCache[str, str] = TTLCache(limits.MAX_STREAMS, _WARNING_SECONDS)
+        self._follow_workers()
+
+    @property
+    def workers(self) -> int:
+        return len(self._workers)
+
+    @property
+    def has_work(self) -> bool:
+        return any(worker.line or worker.jobs for worker in self._workers.values())
+
+    @property
+    def must_wait(self) -> bool:
+        """True if a lossless sender is far enough ahead that no more input should be taken.
+
+        That holds up all who share its socket, so beside a live sensor it may get much further ahead.
+        """
+        if not self._replays:
+            return False
+        most = _FAIR_BYTES if len(self._replays) == len(self.streams) else limits.MAX_QUEUED_BYTES // 2
+        return sum(stream.inbox.bytes for stream in self._replays) > most
+
+    def accept(self, event: Input) -> None:
+        name, now = event.topic.stream, time.monotonic()
+        stream = self.streams.get(name)
+        if isinstance(event, End):
+            if stream:
+                self.end(stream, "ended")
+            return
+        stream = stream or self._add(name, now)
+        stream.heard, stream.weight = now, event.layout.fs * len(event.layout.channels)
+        if isinstance(event, Samples):
+            stream.block_seconds = len(event.data) / event.layout.fs
+            (self._replays.add if event.lossless else self._replays.discard)(stream)
+            if not event.lossless and not self._has_room(stream, size_of(event)):
+                stream.outlet.refused += len(event.data)
+                raise StreamemdError(f"{name}: its queue is full; it sends faster than it can be cleaned")
+            stream.outlet.note_arrival(event, now)
+        self._queue(stream, event, now)
+
+    def end(self, stream: Stream, how: str) -> None:
+        """Flush a stream after what it has queued."""
+        if not stream.ended:
+            self._queue(stream, End(Topic(stream.outlet.stream, RAW), None), time.monotonic(), how)
+
+    def discard_queued(self) -> int:
+        """Returns the count of samples thrown away."""
+        total = self._bytes = 0
+        for stream in self.streams.values():
+            count = stream.inbox.clear()
+            stream.outlet.refused += count
+            stream.ended = False
+            total += count
+        return total
+
+    def tick(self) -> None:
+        for worker in self._workers.values():
+            worker.tick_due = bool(worker.streams)
+
+    def work(self) -> None:
+        """Send out the jobs that the workers can take, and publish what has come back."""
+        self._send_jobs()
+        for name, reply in self._pool.replies():
+            if worker := self._workers.get(name):
+                self.meter.note(0, reply.busy / len(self._workers))
+                self._settle(worker, reply.outcomes)
+        self._follow_workers()
+
+    def _add(self, name: str, now: float) -> Stream:
+        if len(self.streams) >= limits.MAX_STREAMS:
+            raise StreamemdError(
+                f"{name}: this node already serves {limits.MAX_STREAMS} streams; start another"
+            )
+        if not self.streams:
+            self.meter = Meter()
+        outlet = Outlet(name, self._send, lambda: self.meter.load)
+        stream = self.streams[name] = Stream(Inbox(name), outlet, now)
+        return stream
+
+    def _has_room(self, stream: Stream, size: int) -> bool:
+        queued = stream.inbox.bytes
+        if queued + size <= _FAIR_BYTES:
+            return True
+        return queued < limits.MAX_STREAM_BYTES and self._bytes + size <= limits.MAX_QUEUED_BYTES
+
+    def _queue(self, stream: Stream, event: Input, now: float, ending: str = "ended") -> None:
+        self._bytes -= stream.inbox.bytes
+        stream.inbox.put(event, now, ending)
+        self._bytes += stream.inbox.bytes
+        stream.ended = isinstance(event, End)
+        if isinstance(event, Samples):
+            self.meter.note(len(event.data), 0.0)
+        self._line_up(stream)
+
+    def _line_up(self, stream: Stream) -> None:
+        if stream.in_line or not stream.inbox:
+            return
+        if stream.worker is None and self._workers:
+            stream.worker = min(self._workers.values(), key=lambda one: sum(s.weight for s in one.streams))
+            stream.worker.streams.add(stream)
+        if stream.worker:
+            stream.in_line = True
+            stream.worker.line.append(stream)
+
+    def _send_jobs(self) -> None:
+        now = time.monotonic()
+        seconds = _SHARED_TURN_SECONDS if len(self.streams) > 1 else _LONE_TURN_SECONDS
+        for name, worker in self._workers.items():
+            while (worker.line or worker.tick_due) and len(worker.jobs) < _JOBS_FOR_A_WORKER:
+                streams = [worker.line.popleft() for _ in range(min(len(worker.line), _TURNS_IN_A_JOB))]
+                turns = []
+                for stream in streams:
+                    self._bytes -= stream.inbox.bytes
+                    turns.append(stream.inbox.take(now, seconds))
+                    self._bytes += stream.inbox.bytes
+                    stream.handed_over = sum(len(e.data) for e in turns[-1].events if isinstance(e, Samples))
+                idle = [s.outlet.stream for s in worker.streams if not s.in_line] if worker.tick_due else []
+                worker.tick_due = False
+                worker.jobs.append(streams)
+                self._pool.send(name, Job(now, turns, idle))
+
+    def _settle(self, worker: _Worker, outcomes: Sequence[Outcome]) -> None:
+        had_turn, refusals = worker.jobs.popleft(), []
+        for outcome in outcomes:
+            stream = self.streams[outcome.stream]
+            if outcome.fault:
+                self._abandon(stream, f"its pipeline failed ({outcome.fault})", stream in had_turn)
+            stream.outlet.publish(outcome.products)
+            self.has_served |= bool(outcome.products)
+            refusals += outcome.refusals
+        for stream in had_turn:
+            stream.in_line, stream.handed_over = False, 0
+            self._line_up(stream)
+            self._retire_if_over(stream)
+        for refusal in refusals:
+            self._refuse(StreamemdError(refusal))
+
+    def _retire_if_over(self, stream: Stream) -> None:
+        if not stream.inbox and stream.outlet.vitals is None:
+            del self.streams[stream.outlet.stream]
+            self._replays.discard(stream)
+            if stream.worker:
+                stream.worker.streams.discard(stream)
+
+    def _abandon(self, stream: Stream, why: str, in_turn: bool) -> None:
+        self.faults += 1
+        lost = stream.outlet.abandon(stream.handed_over if in_turn else 0)
+        if self._warned.get(stream.outlet.stream) != why:
+            self._warned[stream.outlet.stream] = why
+            log.warning("%s: %s; %d samples dropped, and a new run begins", stream.outlet.stream, why, lost)
+
+    def _follow_workers(self) -> None:
+        names = self._pool.workers
+        if self._workers.keys() == set(names):
+            return
+        gone = [self._workers.pop(name) for name in list(self._workers) if name not in names]
+        self._workers |= {name: _Worker() for name in names if name not in self._workers}
+        for worker in gone:
+            log.warning("a worker was lost, with %d streams; %d remain", len(worker.streams), len(names))
+            for stream in worker.streams:
+                self._abandon(stream, "its worker was lost", True)
+                stream.worker, stream.in_line, stream.handed_over = None, False, 0
+                self._retire_if_over(stream)
+        for stream in self.streams.values():
+            self._line_up(stream)

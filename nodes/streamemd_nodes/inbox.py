@@ -1,0 +1,114 @@
+"""One stream's input, waiting for its turn."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamemd_nodes.events import End, Samples
+from streamemd_nodes.workers.jobs import Input, Turn
+
+_BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
+_MOST_EVENTS_IN_A_TURN = 64
+_JOINED_SECONDS = 0.12
+_MOST_VALUES_IN_A_TURN = 2**15
+
+
+@dataclass(slots=True)
+class _Entry:
+    event: Input
+    arrived: float
+    size: int
+    ending: str
+    waited: float | None = None  # set once a part is taken: a large block does not wait behind itself
+
+    def behind(self, now: float) -> float:
+        return now - self.arrived if self.waited is None else self.waited
+
+
+class Inbox:
+    def __init__(self, stream: str) -> None:
+        self._stream = stream
+        self._entries: deque[_Entry] = deque()
+        self.bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def put(self, event: Input, now: float, ending: str = "ended") -> None:
+        if isinstance(event, End) and self._entries and isinstance(self._entries[-1].event, End):
+            return
+        self._entries.append(_Entry(event, now, size_of(event), ending))
+        self.bytes += self._entries[-1].size
+
+    def clear(self) -> int:
+        """Returns the count of samples thrown away."""
+        count = sum(len(entry.event.data) for entry in self._entries if isinstance(entry.event, Samples))
+        self._entries.clear()
+        self.bytes = 0
+        return count
+
+    def take(self, now: float, seconds: float) -> Turn:
+        """At most so many seconds of signal, with small blocks that follow each other joined."""
+        first = self._entries[0]
+        if not isinstance(first.event, Samples):
+            self._pop()
+            return Turn(self._stream, [first.event], [0.0], first.ending)
+        block = first.event
+        room = max(1, int(min(seconds * block.layout.fs, _MOST_VALUES_IN_A_TURN / block.data.shape[1])))
+        if len(block.data) > room:
+            first.event, first.waited = _part(block, room, len(block.data)), first.behind(now)
+            return Turn(self._stream, [_part(block, 0, room)], [first.waited])
+        batches: list[list[Samples]] = []
+        behind: list[float] = []
+        for _ in range(min(len(self._entries), _MOST_EVENTS_IN_A_TURN)):
+            entry = self._entries[0]
+            after = entry.event
+            if not isinstance(after, Samples) or len(after.data) > room:
+                break
+            if batches and _can_join(batches[-1], after):
+                batches[-1].append(after)
+                behind[-1] = entry.behind(now)  # a block has arrived when its last sample has
+            elif batches and (after.run, after.layout) != (block.run, block.layout):
+                break  # a new run is dear, and takes a turn of its own
+            else:
+                batches.append([after])
+                behind.append(entry.behind(now))
+            room -= len(after.data)
+            self._pop()
+        return Turn(self._stream, [_joined(batch) for batch in batches], behind)
+
+    def _pop(self) -> None:
+        self.bytes -= self._entries.popleft().size
+
+
+def size_of(event: Input) -> int:
+    return _BYTES_AN_EVENT + (event.data.nbytes + 8 * len(event.data) if isinstance(event, Samples) else 0)
+
+
+def _part(block: Samples, start: int, stop: int) -> Samples:
+    times = None if block.times is None else block.times[start:stop]
+    seq = None if start else block.seq
+    return replace(block, index=block.index + start, data=block.data[start:stop], times=times, seq=seq)
+
+
+def _can_join(batch: list[Samples], after: Samples) -> bool:
+    before = batch[-1]
+    if after.index + len(after.data) - batch[0].index > _JOINED_SECONDS * after.layout.fs:
+        return False
+    if after.index != before.index + len(before.data) or not (len(before.data) and len(after.data)):
+        return False
+    if (after.run, after.layout, after.lossless) != (before.run, before.layout, before.lossless):
+        return False
+    if before.times is None or after.times is None:
+        return before.times is after.times
+    # A jolt in the stamps stays between blocks, where the processor looks for it.
+    return bool(abs((after.times[0] - before.times[-1]) * after.layout.fs - 1) < 0.5)
+
+
+def _joined(blocks: list[Samples]) -> Samples:
+    if len(blocks) == 1:
+        return blocks[0]
+    times = [block.times for block in blocks if block.times is not None]
+    data = np.concatenate([block.data for block in blocks])
+    return replace(blocks[0], data=data, times=np.concatenate(times) if times else None, seq=blocks[-1].seq)

@@ -1,0 +1,147 @@
+"""The socket between a node and its workers in other processes, from both ends.
+
+It is encrypted with a key made at each start. CURVE never sends a server's public key, and no handshake
+succeeds without it, so only those whom the node gave that key can join.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import zmq
+
+from streamemd.errors import StreamemdError
+from streamemd.groups import Group
+from streamemd_nodes.workers.jobs import Job, Reply, pack, unpack
+from streamemd_nodes.workers.workshop import Workshop
+
+log = logging.getLogger(__name__)
+
+_PING, _HELLO, _GROUPS, _READY, _JOB, _REPLY, _STOP = (bytes([code]) for code in range(7))
+_PING_SECONDS = 0.25
+_DEAD_AFTER_SECONDS = 5.0  # ZeroMQ's own thread answers, so a busy worker does not seem dead
+_HELLO_SECONDS = 2.0
+_ORPHANED_SECONDS = 30.0
+
+
+class Link:
+    """The node's end: a pool of whichever workers have joined."""
+
+    def __init__(self, host: str, groups: Sequence[Group]) -> None:
+        self._groups = groups
+        self._joined: set[bytes] = set()
+        self._ready: set[bytes] = set()
+        self._next_ping = 0.0
+        self._socket = _socket(zmq.ROUTER, ":" in host)
+        self._socket.router_mandatory = True  # so that sending to a dead worker fails
+        public, self._socket.curve_secretkey = zmq.curve_keypair()
+        self._socket.curve_server = True
+        try:
+            self._socket.bind(f"tcp://[{host}]:*" if ":" in host else f"tcp://{host}:*")
+        except zmq.ZMQError as error:
+            self._socket.context.destroy(linger=0)
+            raise StreamemdError(f"cannot listen for workers on {host}: {error}; try --workers 0") from None
+        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.key = public.decode()
+
+    @property
+    def workers(self) -> Collection[bytes]:
+        return self._ready
+
+    def send(self, worker: bytes, job: Job) -> None:
+        self._send(worker, _JOB + pack(job))
+
+    def replies(self) -> Iterator[tuple[bytes, Reply]]:
+        while self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            worker, message = self._socket.recv(), self._socket.recv()
+            if message == _HELLO and worker not in self._joined:
+                self._joined.add(worker)
+                self._send(worker, _GROUPS + pack(self._groups))
+            elif message == _READY and worker in self._joined:
+                self._ready.add(worker)
+            elif message[:1] == _REPLY and worker in self._ready:
+                reply = unpack(message[1:])
+                yield worker, reply
+                for level, text in reply.logged:
+                    log.log(level, "%s", text)
+        if (now := time.monotonic()) >= self._next_ping:
+            self._next_ping = now + _PING_SECONDS
+            for worker in list(self._joined):
+                self._send(worker, _PING)
+
+    def wait(self, timeout: float) -> None:
+        """Let workers join, before there are jobs."""
+        self._socket.poll(round(1000 * timeout))
+        list(self.replies())
+
+    def close(self) -> None:
+        for worker in list(self._joined):
+            self._send(worker, _STOP)
+        self._socket.context.destroy(linger=200)
+
+    def _send(self, worker: bytes, message: bytes) -> None:
+        try:
+            self._socket.send(worker, zmq.SNDMORE | zmq.NOBLOCK)
+            self._socket.send(message, zmq.NOBLOCK)
+        except zmq.ZMQError:
+            self._joined.discard(worker)
+            self._ready.discard(worker)
+
+
+class _Logbook(logging.Handler):
+    """Keeps this thread's messages for the node; a Dask worker may serve other nodes in other threads."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._thread = threading.get_ident()
+        self.lines: list[tuple[int, str]] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.lines.append((record.levelno, record.getMessage()))
+
+
+def serve(endpoint: str, key: str) -> None:
+    """The worker's end: do a node's jobs until it says stop or has long been silent."""
+    socket = _socket(zmq.DEALER, endpoint.startswith("tcp://["))
+    socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
+    socket.curve_serverkey = key.encode()
+    socket.connect(endpoint)
+    logbook, logger = _Logbook(), logging.getLogger("streamemd_nodes")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(logbook)
+    try:
+        _work(socket, logbook)
+    finally:
+        logger.removeHandler(logbook)
+        socket.context.destroy(linger=0)
+
+
+def _work(socket: zmq.Socket, logbook: _Logbook) -> None:
+    workshop: Workshop | None = None
+    heard = time.monotonic()
+    while time.monotonic() < heard + _ORPHANED_SECONDS:
+        # After a broken connection the node takes this for a new worker, which starts with no streams.
+        socket.send(_HELLO)
+        while socket.poll(round(1000 * _HELLO_SECONDS)):
+            message = socket.recv()
+            if message == _STOP:
+                return
+            if message[:1] == _GROUPS:
+                workshop = Workshop(unpack(message[1:]))
+                socket.send(_READY)
+            elif message[:1] == _JOB and workshop:
+                reply = workshop.do(unpack(message[1:]))
+                socket.send(_REPLY + pack(replace(reply, logged=logbook.lines)))
+                logbook.lines.clear()
+            heard = time.monotonic()
+
+
+def _socket(role: int, ipv6: bool) -> zmq.Socket:
+    socket = zmq.Context().socket(role)
+    socket.ipv6 = ipv6
+    socket.heartbeat_ivl = 1000
+    socket.heartbeat_timeout = round(1000 * _DEAD_AFTER_SECONDS)
+    return socket

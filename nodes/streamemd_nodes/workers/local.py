@@ -1,0 +1,76 @@
+"""Workers as processes on this machine. Run as a module, it is one of them."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from streamemd.errors import StreamemdError
+from streamemd.groups import Group
+from streamemd_nodes.workers.link import Link, serve
+
+_CHECK_SECONDS = 1.0
+
+
+@contextmanager
+def local_workers(count: int, groups: Sequence[Group]) -> Iterator[Link]:
+    """Yields once all are ready. One that dies is replaced."""
+    with closing(Link("127.0.0.1", groups)) as link:
+        processes, done = [_spawn(link) for _ in range(count)], threading.Event()
+        keeper = threading.Thread(target=_keep_alive, args=(processes, link, done), daemon=True)
+        try:
+            while len(link.workers) < count:
+                link.wait(0.1)
+                if any(process.poll() is not None for process in processes):
+                    raise StreamemdError("a worker process died as it started; try fewer with --workers")
+            keeper.start()
+            yield link
+        finally:
+            done.set()
+            if keeper.is_alive():
+                keeper.join()
+            for process in processes:
+                _end(process)
+
+
+def _keep_alive(processes: list[subprocess.Popen[bytes]], link: Link, done: threading.Event) -> None:
+    while not done.wait(_CHECK_SECONDS):
+        for number, process in enumerate(processes):
+            if process.poll() is not None:
+                _end(process)
+                processes[number] = _spawn(link)
+
+
+def _spawn(link: Link) -> subprocess.Popen[bytes]:
+    # A session of its own keeps Ctrl-C from it. The key goes by a pipe, which other users cannot list.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        bufsize=0,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+        start_new_session=True,
+    )
+    assert process.stdin
+    process.stdin.write(f"{link.endpoint} {link.key}\n".encode())
+    return process
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    with process:
+        process.kill()
+
+
+def _exit_with_the_node() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    # A service manager may signal every process at once, and the node needs its workers to flush.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if invitation := sys.stdin.readline().split():
+        threading.Thread(target=_exit_with_the_node, daemon=True).start()
+        serve(*invitation)

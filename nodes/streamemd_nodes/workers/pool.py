@@ -1,0 +1,37 @@
+"""A node's view of its workers."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Protocol
+
+from streamemd.groups import Group
+from streamemd_nodes.workers.jobs import Job, Reply
+from streamemd_nodes.workers.workshop import Workshop
+
+
+class Pool(Protocol):
+    @property
+    def workers(self) -> Collection[bytes]:
+        """The names of those that are ready. One that has left never comes back under its name."""
+
+    def send(self, worker: bytes, job: Job) -> None:
+        """Never waits. Each job gets one reply, in order, unless its worker leaves."""
+
+    def replies(self) -> Iterator[tuple[bytes, Reply]]:
+        """Those that are there now."""
+
+
+class InProcess:
+    """One worker, in the node's own thread."""
+
+    workers = (b"node",)
+
+    def __init__(self, groups: Sequence[Group]) -> None:
+        self._workshop = Workshop(groups)
+        self._jobs: list[Job] = []
+
+    def send(self, worker: bytes, job: Job) -> None:
+        self._jobs.append(job)
+
+    def replies(self) -> Iterator[tuple[bytes, Reply]]:
+        while self._jobs:
+            yield self.workers[0], self._workshop.do(self._jobs.pop(0))

@@ -1,0 +1,154 @@
+"""Queues, turns and faults among many streams, without sockets."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from streamemd_nodes.cli import main
+from streamemd_nodes.dispatcher import Dispatcher
+from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
+from streamemd_nodes.inbox import Inbox
+from streamemd_nodes.processor import Processor
+from streamemd_nodes.transports import limits
+from streamemd_nodes.workers.jobs import Job, pack, unpack
+from streamemd_nodes.workers.pool import InProcess
+
+import streamemd
+from streamemd.errors import StreamemdError
+from streamemd.groups import Group
+
+LAYOUT = Layout(250.0, ("a", "b"), ("mV", "mV"))
+
+
+def blocks(samples, stream, size=25, **more):
+    return [
+        Samples(Topic(stream, "raw"), None, LAYOUT, at, samples[at : at + size], None, **more)
+        for at in range(0, len(samples), size)
+    ]
+
+
+class Rig(Dispatcher):
+    def __init__(self):
+        self.sent, self.refusals = [], []
+        super().__init__(InProcess([Group("ecg")]), self.sent.append, self.refusals.append)
+
+    def feed(self, *events):
+        for event in events:
+            self.accept(event)
+
+    def finish(self, name):
+        self.accept(End(Topic(name, "raw"), None))
+        while name in self.streams:
+            self.work()
+
+    def of(self, stream, product, kind):
+        return [e for e in self.sent if e.topic == Topic(stream, product) and isinstance(e, kind)]
+
+    def clean(self, stream):
+        return np.concatenate([block.data for block in self.of(stream, "clean", Samples)])
+
+    def statuses(self, stream):
+        return [event.rows[0] for event in self.of(stream, "status", Rows)]
+
+
+@pytest.fixture(scope="module")
+def expected(two_leads):
+    return streamemd.process(two_leads, 250).clean
+
+
+def test_a_flood_takes_no_more_than_its_turn(two_leads, expected):
+    rig, hour = Rig(), np.resize(two_leads, (250 * 3600, 2))
+    rig.feed(*blocks(hour, "flood", len(hour)), *blocks(two_leads, "bed", lossless=True))
+    rig.finish("bed")
+    np.testing.assert_array_equal(rig.clean("bed"), expected)
+    assert 0 < len(rig.clean("flood")) < 2 * len(two_leads)
+
+
+def test_a_full_queue_refuses_and_counts_only_its_own_stream(two_leads, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_QUEUED_BYTES", 0)
+    rig, flood, refused = Rig(), blocks(np.zeros((4000, 2)), "flood", 10), 0
+    for block in flood:
+        try:
+            rig.accept(block)
+        except StreamemdError:
+            refused += 10
+    rig.feed(*blocks(two_leads[:500], "bed"))
+    for name in ("flood", "bed"):
+        rig.finish(name)
+    row = rig.statuses("flood")[-1]
+    assert row["refused"] == refused > 0
+    assert row["received"] + row["refused"] == 4000
+    assert rig.statuses("bed")[-1]["received"] == 500
+
+
+def test_a_lossless_sender_is_made_to_wait_but_not_so_soon_beside_a_live_one(two_leads, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_STREAM_BYTES", 0)
+    rig, samples = Rig(), np.resize(two_leads, (12_000, 2))
+    rig.feed(*blocks(samples, "replay", 4000, lossless=True))
+    assert rig.must_wait
+    rig.feed(*blocks(two_leads[:25], "bed"))
+    assert not rig.must_wait
+    rig.finish("replay")
+    assert len(rig.clean("replay")) == len(samples)
+
+
+def test_an_exception_costs_one_stream_one_run(two_leads, expected, monkeypatch, caplog):
+    push = Processor.push
+
+    def fragile(self, block, behind):
+        if self.stream == "cot" and block.index == 1500:
+            raise ZeroDivisionError("oops")
+        return push(self, block, behind)
+
+    monkeypatch.setattr(Processor, "push", fragile)
+    rig = Rig()
+    for name in ("cot", "bed"):
+        rig.feed(*blocks(two_leads, name, lossless=True))
+    for name in ("cot", "bed"):
+        rig.finish(name)
+    np.testing.assert_array_equal(rig.clean("bed"), expected)
+    broken, fresh = rig.statuses("cot")
+    assert broken["received"] + fresh["received"] == len(two_leads)
+    assert len(rig.clean("cot")) + broken["dropped"] == len(two_leads)
+    assert broken["published"] + broken["dropped"] == broken["received"]
+    assert len({end.run for end in rig.of("cot", "clean", End)}) == 2
+    assert "cot: its pipeline failed (ZeroDivisionError: oops" in caplog.text
+
+
+def test_one_stream_too_many_is_refused_and_an_ended_one_makes_room(two_leads, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_STREAMS", 1)
+    rig, (bed,), (cot,) = Rig(), blocks(two_leads[:25], "bed"), blocks(two_leads[:25], "cot")
+    rig.accept(bed)
+    with pytest.raises(StreamemdError, match="already serves 1"):
+        rig.accept(cot)
+    rig.finish("bed")
+    rig.accept(cot)
+    assert list(rig.streams) == ["cot"]
+
+
+def test_small_blocks_are_joined_but_never_across_a_gap(two_leads):
+    inbox, small = Inbox("bed"), blocks(two_leads[:40], "bed", 5)
+    for arrived, block in enumerate(small[:3] + small[4:]):
+        inbox.put(block, arrived)
+    turn = inbox.take(10, 1.0)
+    assert [(block.index, len(block.data)) for block in turn.events] == [(0, 15), (20, 20)]
+    assert (turn.behind, inbox.bytes) == ([8, 4], 0)
+
+
+def test_a_job_survives_the_wire(two_leads):
+    inbox = Inbox("bed")
+    inbox.put(block := replace(blocks(two_leads, "bed")[3], times=np.arange(25.0), lossless=True), 0)
+    (back,) = unpack(pack(Job(0.0, [inbox.take(0, 1)]))).turns[0].events
+    np.testing.assert_equal(vars(back), vars(block))
+
+
+@pytest.mark.parametrize(
+    ("flag", "module", "extra"),
+    [("--scheduler", "distributed", "dask"), ("--metrics", "prometheus_client", "metrics")],
+)
+def test_a_missing_extra_is_named(address, monkeypatch, capsys, flag, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    unused = address("tcp").removeprefix("tcp://")
+    assert main(["run", "--from", f"bind:{address('tcp')}", "--to", address("tcp"), flag, unused]) == 1
+    assert f"pip install 'streamemd[{extra}]'" in capsys.readouterr().err

@@ -1,0 +1,1 @@
+"""Load tests of a real node: many live sensors, or a day of signal replayed fast."""

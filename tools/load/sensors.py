@@ -1,0 +1,80 @@
+"""Sensors as a user would write them, with pyzmq and msgpack alone."""
+
+import heapq
+import time
+from typing import Any
+
+import msgpack
+import numpy as np
+import zmq
+
+from streamemd.arrays import Floats
+from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+
+FS = 360
+_LOOP_SECONDS = 120
+_PATIENTS = 10
+_STAGGER_SECONDS = 3.0
+_REPLAY_BLOCK = 8192
+_END = msgpack.packb({"v": 1, "type": "end"})
+
+
+def noisy_lead(seed: int) -> Floats:
+    """Whole beats, so that it can be looped."""
+    ecg = synthetic_ecg(_LOOP_SECONDS, FS, heart_rate=60 + 4 * seed, seed=seed)
+    samples = ecg.samples[: ecg.r[-1] - ecg.r[0]]
+    return samples + ecg_noise(len(samples), FS, white=0.03, mains=0.03, muscle=0.02, wander=0.05, seed=seed)
+
+
+def send_live(endpoint: str, count: int, seconds: float, packet: int) -> None:
+    """Each has its own connection and its own moment to start, and stamps by the monotonic clock."""
+    leads = [noisy_lead(seed) for seed in range(min(count, _PATIENTS))]
+    rng, total = np.random.default_rng(0), round(seconds * FS)
+    with zmq.Context() as context:
+        sockets = [_connect(context, endpoint, {}) for _ in range(count)]
+        starts = (time.monotonic() + rng.uniform(0, _STAGGER_SECONDS, count)).tolist()
+        shifts = rng.integers(0, _LOOP_SECONDS * FS, count).tolist()
+        due = sorted((start + (packet - 1) / FS, number, 0) for number, start in enumerate(starts))
+        while due:
+            when, number, index = heapq.heappop(due)
+            if (early := when - time.monotonic()) > 0:
+                time.sleep(early)
+            topic, stop = f"bed{number}/raw/".encode(), min(index + packet, total)
+            data = _looped(leads[number % len(leads)], shifts[number] + index, stop - index)
+            sockets[number].send(topic, int(zmq.SNDMORE))
+            sockets[number].send(_message(index, data, time=starts[number] + index / FS))
+            if stop < total:
+                heapq.heappush(due, (when + packet / FS, number, stop))
+            else:
+                sockets[number].send_multipart([topic, _END])
+        for socket in sockets:
+            socket.close()
+
+
+def send_fast(endpoint: str, seconds: float) -> None:
+    """One stream, as fast as the node takes it."""
+    lead, total = noisy_lead(0), round(seconds * FS)
+    with zmq.Context() as context, _connect(context, endpoint, {zmq.XPUB_NODROP: 1}) as socket:
+        for index in range(0, total, _REPLAY_BLOCK):
+            data = _looped(lead, index, min(_REPLAY_BLOCK, total - index))
+            socket.send_multipart([b"bed0/raw/", _message(index, data, time=index / FS, lossless=True)])
+        socket.send_multipart([b"bed0/raw/", _END])
+        socket.recv()  # the node's unsubscribing; to hang up sooner could lose what it has not read
+
+
+def _connect(context: zmq.Context, endpoint: str, options: dict[int, int]) -> zmq.Socket:
+    socket = context.socket(zmq.XPUB)
+    for option, value in options.items():
+        socket.setsockopt(option, value)
+    socket.connect(endpoint)
+    socket.recv()  # the node's subscription
+    return socket
+
+
+def _looped(lead: Floats, start: int, length: int) -> Floats:
+    return lead.take(np.arange(start, start + length), mode="wrap")
+
+
+def _message(index: int, data: Floats, **more: Any) -> bytes:
+    fixed = {"v": 1, "type": "samples", "fs": FS, "channels": ["II"], "dtype": "<f4"}
+    return msgpack.packb(fixed | more | {"index": index, "data": data.astype("<f4").tobytes()})
