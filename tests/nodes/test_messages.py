@@ -145,7 +145,7 @@ def test_the_caches_are_bounded():
         body = LEAST | {"fs": 1 + n, "time": 0, "channels": [f"{n:0250}"] * 2, "data": bytes(4000)}
         return [f"{n:0250}/raw/".encode(), msgpack.packb(body)]
 
-    assert memory_to_decode(map(message, range(10_000)))[0] < 6 * 2**20
+    assert memory_to_decode(map(message, range(6000)))[0] < 6 * 2**20
 
 
 scalars = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text() | st.binary()

@@ -55,7 +55,11 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     layout = Layout(float(recording.fs), tuple(recording.channels), tuple(recording.units))
     pieces = itertools.repeat(samples) if arguments.loop else [samples]
     stop = Flag()
-    with stop_on_interrupt(stop), closing(open_output(address, keys, lossless_until=stop)) as output:
+    lossless_until = None if speed == 1 else stop  # at true pace it is a live sensor, which waits for nobody
+    with (
+        stop_on_interrupt(stop),
+        closing(open_output(address, keys, lossless_until=lossless_until)) as output,
+    ):
         log.info(
             "%s: %s, %.1f s. Waiting for a subscriber on %s.", name, layout, len(samples) / layout.fs, address
         )

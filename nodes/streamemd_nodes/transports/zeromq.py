@@ -19,7 +19,7 @@ _LOSSLESS_LINGER_SECONDS = 600.0
 _MAX_SUBSCRIPTIONS = 10_000
 _SUBSCRIPTION_SECONDS = 0.05
 # Plain integers, since pyzmq's enums cost more than a small message does.
-_MORE, _NO_WAIT, _EVENTS, _READABLE = map(int, (zmq.SNDMORE, zmq.DONTWAIT, zmq.EVENTS, zmq.POLLIN))
+_MORE, _NO_WAIT, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class ZmqSource:
