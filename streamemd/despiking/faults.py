@@ -43,6 +43,9 @@ class Fault(NamedTuple):
     is_step: bool
     shape: Floats  # from `first` on; a step's reaches the end
 
+    def moved(self, by: int) -> "Fault":
+        return self._replace(first=self.first + by, stop=self.stop + by)
+
 
 def _corners(x: Floats, lag: int) -> Floats:
     sizes = np.zeros(len(x))

@@ -11,9 +11,11 @@ from ..filters.high_cut import cut_above
 from ..filters.mains import fit_mains
 from ..parallel import map_threads
 from ..quality.channel import ChannelQuality
+from ..quality.quantile import quantile
 from ..quality.rows import QUALITY, quality_rows
 from ..result import EVENT
 from ..settings import Settings
+from ..streaming.history import History
 from ..streaming.spans import Spans
 from ..streaming.windows import Window
 from .faults import Fault, FaultRule, remove_faults
@@ -49,7 +51,9 @@ class DespikingStage:
             if self._low
             else 0
         )
-        self.past = max(past, for_drift, 2 * settings.span, self._recent)
+        self._searched = max(past, 2 * settings.span)
+        self._histories = [History() for _ in range(settings.channels)]
+        self.past = max(self._searched, for_drift, self._recent)
 
     @staticmethod
     def example() -> tuple[Floats, float]:
@@ -66,14 +70,18 @@ class DespikingStage:
         self._slow_modes.ensemble = self._modes.ensemble = ensemble
         spans = self._spans.settled_in(window)
 
+        # Only the baseline needs the whole window, and for that the published past will do.
+        skipped = max(window.begin - self._searched, 0)
+        recent = [slice(span.start - skipped, span.stop - skipped) for span in spans]
+
         def work(channel: int) -> tuple[Any, ...]:
-            raw = np.ascontiguousarray(window.samples[:, channel])
+            raw, absent = np.ascontiguousarray(window.samples[skipped:, channel]), missing[skipped:, channel]
             hum = fit_mains(raw, self._settings.fs, self._settings.mains)
             x = raw - hum
-            faults = remove_faults(x, self._rule)
-            x = self._levelled(x, window, self._slow_modes)
+            faults = [fault.moved(skipped) for fault in remove_faults(x, self._rule)]
+            x = self._levelled(self._continued(x, skipped, window, channel), window, self._slow_modes)
             verdicts = [
-                self._quality.assess(raw, x, hum, missing[:, channel], span, ensemble > 0) for span in spans
+                self._quality.assess(raw, x[skipped:], hum, absent, span, ensemble > 0) for span in recent
             ]
             clean, lifted = self._refine(x, window, channel)
             faults = sorted(faults + lifted, key=lambda fault: fault.first)
@@ -89,6 +97,15 @@ class DespikingStage:
             ),
             "quality": quality_rows(window.start, spans, verdicts, missing, ensemble),
         }
+
+    def _continued(self, x: Floats, skipped: int, window: Window, channel: int) -> Floats:
+        """The whole window without hum and faults, given that from sample `skipped` on."""
+        history, begin = self._histories[channel], window.begin - skipped
+        if self._rule.steps and begin:
+            # A step that has left the search is no longer subtracted, so the level is carried over.
+            known = history.latest(min(begin, self._rule.around))
+            x = x + quantile(known - x[begin - len(known) : begin], 0.5)
+        return history.extend(window, x[begin:])
 
     def _levelled(self, x: Floats, window: Window, modes: StreamModes) -> Floats:
         if not self._low:

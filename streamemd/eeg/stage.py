@@ -38,7 +38,7 @@ class EegStage(DespikingStage):
             round_from=_SHORTEST_BRAIN_SPIKE * fs,
         )
         super().__init__(
-            settings, rule, _BAND, ChannelQuality(fs, most_noise=100, muscle=True), round(4 * fs)
+            settings, rule, _BAND, ChannelQuality(fs, most_noise=100, muscle=True), round(3 * fs)
         )
         self._blinks = [History() for _ in range(settings.channels)]
 
@@ -55,7 +55,7 @@ class EegStage(DespikingStage):
         if "blinks" in remove:
             lifted = np.zeros(len(x))
             for blink in find_blinks(slow_part(x[first:], modes, hertz), fs) if len(modes) else ():
-                blinks.append(blink._replace(first=first + blink.first, stop=first + blink.stop))
+                blinks.append(blink.moved(first))
                 lifted[blinks[-1].first : blinks[-1].stop] = blink.shape
             # The baseline was fitted with the blinks in, so what they added to it goes too.
             lifted = self._blinks[channel].extend(window, lifted[window.begin :])

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..decomposition.stream_modes import StreamModes, mean_frequencies
 from .drift import fit_drift, stretch
+from .running import running_mean
 
 CONTEXT_CYCLES = 1.2  # of the cut-off
 _KNOTS_A_CYCLE = 120
@@ -51,15 +52,22 @@ def fit_baseline(
     )
     baseline = np.correlate(np.concatenate([before, means, after]), _weights(cycles * size, past, future))
 
-    if modes.ensemble and len(x) * drift_below >= _LEAST_CYCLES:
-        parts, residue = modes.decompose(means - baseline, (start + skipped) // size)
+    left = means - baseline
+    if modes.ensemble and len(x) * drift_below >= _LEAST_CYCLES and _may_drift(left, drift_below * size):
+        parts, residue = modes.decompose(left, (start + skipped) // size)
         slow = residue + (mean_frequencies(parts) < drift_below * size) @ parts
-        waves = means - baseline - slow
+        waves = left - slow
         drift, signal = slow @ slow, waves @ waves + blocks * _power_within(x, size)
         if drift > signal:
             baseline += (1 - signal / drift) * fit_drift(slow, 2 * drift_below * size, 2)
     covered = stretch(baseline, size, skipped + blocks * size)
     return x[0] + np.concatenate([covered, np.full(len(x) - len(covered), covered[-1])])
+
+
+def _may_drift(x: Floats, cycles: float) -> bool:
+    """A cheap look, which spares a steady signal the decomposition."""
+    slow = running_mean(x, int(0.15 / cycles))
+    return bool(slow @ slow > 0.4 * (x @ x))
 
 
 def _power_within(x: Floats, size: int) -> float:

@@ -36,7 +36,8 @@ class ChannelQuality:
         percent = distance = math.nan
         if lee:
             reading = self._meter.read(
-                level[max(span.stop - _JUDGED_SPANS * max(round(self._fs), 128), 0) : span.stop]
+                level[max(span.stop - _JUDGED_SPANS * max(round(self._fs), 128), 0) : span.stop],
+                levelled=True,
             )
             percent, distance = self._meter.percent(reading), reading.distance
         if is_clipped(raw, missing, span, self._fs):

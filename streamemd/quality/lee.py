@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamemd.arrays import Floats
+from streamemd.decomposition.envelopes import count_crossings
 from streamemd.decomposition.stream_modes import StreamModes
 from streamemd.filters.bands import Bands
 from streamemd.quality.quantile import quantile
@@ -33,7 +34,7 @@ def lee_distance(modes: Floats, first_energy: float) -> float:
     """
     energy = np.einsum("kt,kt->k", modes, modes) / modes.shape[1]
     energy[0] = first_energy
-    crossings = np.count_nonzero(np.diff(modes > 0), axis=1)
+    crossings = np.array([count_crossings(mode) for mode in modes])
     # A window that runs out of modes leaves rounding error in the last ones.
     oscillating = (crossings > 0) & (energy > 1e-12 * energy.sum())
     if not oscillating[0] or not oscillating[1:].any():
@@ -51,12 +52,13 @@ class NoiseMeter:
         self._rate = fs / self._stride
         self._modes = StreamModes(ensemble=16, noise=0.2, modes=7)
 
-    def read(self, x: Floats) -> Reading:
-        """Return both measures, or NaN if there is too little to decompose."""
+    def read(self, x: Floats, levelled: bool = False) -> Reading:
+        """Return both measures, or NaN if there is too little. ``levelled``: it has no drift."""
         thinned = x[:: self._stride]
         if len(thinned) < _SHORTEST or not np.ptp(thinned):
             return Reading(math.nan, math.nan)
-        level = Bands(thinned, self._rate).between(min(_BASELINE, self._rate / 100), math.inf, self._rate)
+        lowest = min(_BASELINE, self._rate / 100)
+        level = thinned if levelled else Bands(thinned, self._rate).between(lowest, math.inf, self._rate)
         modes, _ = self._modes.decompose(level[-_WINDOW:] / level.std(), 0)
         # The median, because sharp waves reach into the first mode but only briefly.
         first_mode = quantile(np.abs(modes[0]), 0.5)

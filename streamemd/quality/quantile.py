@@ -1,6 +1,5 @@
 """A quantile without NumPy's overhead, which on short arrays is many times the work."""
 
-import numpy as np
 
 from streamemd.arrays import Floats
 
@@ -8,4 +7,6 @@ from streamemd.arrays import Floats
 def quantile(values: Floats, share: float) -> float:
     """Return the value that this share of the others lies below, with no interpolation."""
     rank = int(share * (values.size - 1))
-    return float(np.partition(values, rank, axis=None)[rank])
+    copy = values.flatten()
+    copy.partition(rank)
+    return float(copy[rank])

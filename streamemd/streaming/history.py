@@ -12,8 +12,12 @@ class History:
     def __init__(self) -> None:
         self._final = np.zeros(0)
 
+    def latest(self, count: int) -> Floats:
+        """The last `count` final samples."""
+        return self._final[len(self._final) - count :]
+
     def extend(self, window: Window, newest: Floats) -> Floats:
         """The product over the whole window, given it from `window.begin` to the end."""
-        whole = np.concatenate([self._final[len(self._final) - window.begin :], newest])
+        whole = np.concatenate([self.latest(window.begin), newest])
         self._final = whole[: window.settled]
         return whole
