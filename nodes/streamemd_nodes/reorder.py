@@ -9,6 +9,7 @@ from streamemd_nodes.events import Samples
 WAIT_SECONDS = 0.2
 _LONGEST_WAIT_SECONDS = 1.0
 _FEWEST_OVERTAKING, _MOST_OVERTAKING = 4, 1024  # blocks
+_MOST_HELD_VALUES = 2**22
 
 
 @dataclass(order=True)
@@ -57,7 +58,8 @@ class Reorder:
     def _gives_up(self, now: float) -> bool:
         count = len(self._early)
         overtaken = count > _FEWEST_OVERTAKING and self.held > WAIT_SECONDS * self._fs
-        return overtaken or count > _MOST_OVERTAKING or any(now >= early.deadline for early in self._early)
+        full = count > _MOST_OVERTAKING or self.held * self._early[0].block.data.shape[1] > _MOST_HELD_VALUES
+        return overtaken or full or any(now >= early.deadline for early in self._early)
 
 
 def _without_first(count: int, block: Samples) -> Samples:

@@ -169,3 +169,20 @@ def test_a_wrong_rate_is_warned_of_once(packets, caplog):
     assert bench.finish().missing == 0
     assert caplog.text.count("declares 250 Hz but runs at 125 Hz") == 1
     assert bench.processor.report()["measured_fs"] == pytest.approx(125)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_counts_add_up_and_times_rise_whatever_comes(packets, seed):
+    chance, bench, index = np.random.default_rng(seed), Bench(packets[0], Group("generic")), 0
+    for turn in range(150):
+        index = max(index + int(chance.choice([0] * 30 + [-9, -3, 2, 7, 80, 2000])), 0)
+        length = int(chance.integers(0, 40))
+        stamp = chance.choice([index / FS] * 10 + [0, -1e6, 2e9, chance.normal()])
+        times = None if chance.random() < 0.1 else stamp + np.arange(length) / FS
+        block = replace(packets[0], index=index, data=chance.normal(size=(length, 1)), times=times)
+        if bench.processor.continues_with(block):
+            bench.push([block], behind=4.0 if turn % 40 > 36 else 0.0)
+        index += length
+    assert bench.finish().dropped > 0
+    assert (np.diff(bench.numbers()) > 0).all()
+    assert all((np.diff(block.local_times) > 0).all() for block in bench.of("clean", Samples))

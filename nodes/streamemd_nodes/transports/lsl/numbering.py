@@ -141,7 +141,7 @@ def _habit_of(numbers: Indices, stamps: Floats, shortest_piece: int) -> _Habit |
     if len(stamps) < _FEWEST_PIECES * piece:
         return None
     counts, times = _pieces(numbers - numbers[-1], piece), _pieces(stamps - stamps[-1], piece)
-    period, rows = stride / bunch, np.arange(len(times))
+    period, rows = float(stride / bunch), np.arange(len(times))
     for _ in range(3):
         lowest = (times - period * counts).argmin(axis=1)
         period = float(np.median(np.diff(times[rows, lowest]) / np.diff(counts[rows, lowest])))
