@@ -5,6 +5,8 @@ from itertools import zip_longest
 
 import numpy as np
 
+from streamemd.arrays import Indices
+
 from .contenders import NEUROKIT, SLEEPECG, Contender, Streamemd, peer_beats
 from .evaluation import Evaluation
 from .measures import Score, f1_percent, match, pooled, within
@@ -15,15 +17,27 @@ _TOLERANCE_SECONDS = 0.15
 _NOISE_BEGINS_SECONDS = 300
 
 
+def reference_beats(record: Record, start: int, stop: int) -> tuple[Indices, Indices]:
+    """The annotated beats and the spans of flutter, counted from `start`."""
+    at, symbols = record.marks("atr")
+    at = at - start
+    reference = at[np.isin(symbols, BEAT_SYMBOLS) & (at >= 0) & (at < stop - start)]
+    episodes = zip_longest(at[symbols == "["], at[symbols == "]"], fillvalue=record.length)
+    flutter = np.array(list(episodes), int).reshape(-1, 2)
+    return reference, flutter
+
+
+def counted(found: Indices, reference: Indices, flutter: Indices, fs: float) -> Score:
+    found = found[~within(found, flutter)]
+    hits = len(match(reference, found, _TOLERANCE_SECONDS * fs))
+    return {"hits": hits, "marks": len(reference) + len(found)}
+
+
 def measure(who: Contender, record: Record, minutes: int | None) -> Score:
     start = round(_NOISE_BEGINS_SECONDS * record.fs) if record.database == "nstdb" else 0
     stop = min(record.length, start + round(60 * minutes * record.fs)) if minutes else record.length
     x = record.lead(start, stop)
-    at, symbols = record.marks("atr")
-    at = at - start
-    reference = at[np.isin(symbols, BEAT_SYMBOLS) & (at >= 0) & (at < len(x))]
-    episodes = zip_longest(at[symbols == "["], at[symbols == "]"], fillvalue=record.length)
-    flutter = np.array(list(episodes), int).reshape(-1, 2)
+    reference, flutter = reference_beats(record, start, stop)
 
     score: Score = {}
     if isinstance(who, Streamemd):
@@ -36,9 +50,7 @@ def measure(who: Contender, record: Record, minutes: int | None) -> Score:
             score[name], score[f"flagged {name}"] = samples.sum(), flagged[samples].sum()
     else:
         found = peer_beats(who, x, record.fs)
-    found = found[~within(found, flutter)]
-    hits = len(match(reference, found, _TOLERANCE_SECONDS * record.fs))
-    return score | {"hits": hits, "marks": len(reference) + len(found)}
+    return score | counted(found, reference, flutter, record.fs)
 
 
 def noise_stress(run: Evaluation) -> list[Record]:
