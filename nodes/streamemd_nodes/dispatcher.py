@@ -19,8 +19,10 @@ from streamemd_nodes.workers.pool import Pool
 
 log = logging.getLogger(__name__)
 
-_TURNS_IN_A_JOB = 8
-_JOBS_FOR_A_WORKER = 2  # one to do and one waiting, so that it never idles
+_TURNS_IN_A_JOB = 4
+_JOBS_FOR_A_WORKER = 3  # some wait at the worker, so that it never idles
+_CROWD = 4  # streams; with more, blocks are gathered until they would yield output
+_PAUSE_SECONDS = 0.12  # or until their sender pauses for this long
 _SHARED_TURN_SECONDS, _LONE_TURN_SECONDS = 1.0, 10.0  # of signal
 _WARNING_SECONDS = 5.0  # a pipeline may fail at every block
 _FAIR_BYTES = 2**18  # what a stream may queue however full the node is
@@ -107,6 +109,9 @@ class Dispatcher:
     def discard_queued(self) -> int:
         """Returns the count of samples thrown away."""
         total = self._bytes = 0
+        for worker in self._workers.values():
+            while worker.line:
+                worker.line.pop().in_line = False
         for stream in self.streams.values():
             count = stream.inbox.clear()
             stream.outlet.refused += count
@@ -117,6 +122,8 @@ class Dispatcher:
     def tick(self) -> None:
         for worker in self._workers.values():
             worker.tick_due = bool(worker.streams)
+        for stream in self.streams.values():
+            self._line_up(stream)
 
     def work(self) -> None:
         """Send out the jobs that the workers can take, and publish what has come back."""
@@ -154,7 +161,7 @@ class Dispatcher:
         self._line_up(stream)
 
     def _line_up(self, stream: Stream) -> None:
-        if stream.in_line or not stream.inbox:
+        if stream.in_line or not stream.inbox or self._is_gathering(stream):
             return
         if stream.worker is None and self._workers:
             stream.worker = min(self._workers.values(), key=lambda one: sum(s.weight for s in one.streams))
@@ -162,6 +169,17 @@ class Dispatcher:
         if stream.worker:
             stream.in_line = True
             stream.worker.line.append(stream)
+
+    def _is_gathering(self, stream: Stream) -> bool:
+        """A pipeline gives nothing until it holds its delay's worth, and each turn has a cost."""
+        vitals, inbox = stream.outlet.vitals, stream.inbox
+        if len(self.streams) <= _CROWD or vitals is None or not inbox.is_unbroken:
+            return False
+        figures = vitals.figures
+        wanted = min(
+            figures["delay"] * figures["fs"] - figures["pending"], _SHARED_TURN_SECONDS * figures["fs"]
+        )
+        return bool(inbox.samples < wanted - 0.5 and time.monotonic() < stream.heard + _PAUSE_SECONDS)
 
     def _send_jobs(self) -> None:
         now = time.monotonic()
@@ -172,9 +190,10 @@ class Dispatcher:
                 turns = []
                 for stream in streams:
                     self._bytes -= stream.inbox.bytes
+                    queued = stream.inbox.samples
                     turns.append(stream.inbox.take(now, seconds))
                     self._bytes += stream.inbox.bytes
-                    stream.handed_over = sum(len(e.data) for e in turns[-1].events if isinstance(e, Samples))
+                    stream.handed_over = queued - stream.inbox.samples
                 idle = [s.outlet.stream for s in worker.streams if not s.in_line] if worker.tick_due else []
                 worker.tick_due = False
                 worker.jobs.append(streams)

@@ -9,8 +9,7 @@ from streamemd_nodes.events import End, Samples
 from streamemd_nodes.workers.jobs import Input, Turn
 
 _BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
-_MOST_EVENTS_IN_A_TURN = 64
-_JOINED_SECONDS = 0.12
+_MOST_EVENTS_IN_A_TURN = 128
 _MOST_VALUES_IN_A_TURN = 2**15
 
 
@@ -20,6 +19,7 @@ class _Entry:
     arrived: float
     size: int
     ending: str
+    follows: bool  # it carries straight on from the block before
     waited: float | None = None  # set once a part is taken: a large block does not wait behind itself
 
     def behind(self, now: float) -> float:
@@ -30,7 +30,9 @@ class Inbox:
     def __init__(self, stream: str) -> None:
         self._stream = stream
         self._entries: deque[_Entry] = deque()
-        self.bytes = 0
+        self._last: Input | None = None
+        self.bytes = self.samples = 0
+        self.is_unbroken = True  # all that is here carries straight on from what was taken
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -38,14 +40,16 @@ class Inbox:
     def put(self, event: Input, now: float, ending: str = "ended") -> None:
         if isinstance(event, End) and self._entries and isinstance(self._entries[-1].event, End):
             return
-        self._entries.append(_Entry(event, now, size_of(event), ending))
+        follows, self._last = _follows(self._last, event), event
+        self.is_unbroken = follows and (self.is_unbroken or not self._entries)
+        self._entries.append(_Entry(event, now, size_of(event), ending, follows))
+        self.samples += _length(event)
         self.bytes += self._entries[-1].size
 
     def clear(self) -> int:
         """Returns the count of samples thrown away."""
-        count = sum(len(entry.event.data) for entry in self._entries if isinstance(entry.event, Samples))
+        count, self.bytes, self.samples = self.samples, 0, 0
         self._entries.clear()
-        self.bytes = 0
         return count
 
     def take(self, now: float, seconds: float) -> Turn:
@@ -58,6 +62,7 @@ class Inbox:
         room = max(1, int(min(seconds * block.layout.fs, _MOST_VALUES_IN_A_TURN / block.data.shape[1])))
         if len(block.data) > room:
             first.event, first.waited = _part(block, room, len(block.data)), first.behind(now)
+            self.samples -= room
             return Turn(self._stream, [_part(block, 0, room)], [first.waited])
         batches: list[list[Samples]] = []
         behind: list[float] = []
@@ -66,7 +71,7 @@ class Inbox:
             after = entry.event
             if not isinstance(after, Samples) or len(after.data) > room:
                 break
-            if batches and _can_join(batches[-1], after):
+            if batches and entry.follows:
                 batches[-1].append(after)
                 behind[-1] = entry.behind(now)  # a block has arrived when its last sample has
             elif batches and (after.run, after.layout) != (block.run, block.layout):
@@ -79,11 +84,17 @@ class Inbox:
         return Turn(self._stream, [_joined(batch) for batch in batches], behind)
 
     def _pop(self) -> None:
-        self.bytes -= self._entries.popleft().size
+        entry = self._entries.popleft()
+        self.bytes -= entry.size
+        self.samples -= _length(entry.event)
 
 
 def size_of(event: Input) -> int:
     return _BYTES_AN_EVENT + (event.data.nbytes + 8 * len(event.data) if isinstance(event, Samples) else 0)
+
+
+def _length(event: Input) -> int:
+    return len(event.data) if isinstance(event, Samples) else 0
 
 
 def _part(block: Samples, start: int, stop: int) -> Samples:
@@ -92,9 +103,8 @@ def _part(block: Samples, start: int, stop: int) -> Samples:
     return replace(block, index=block.index + start, data=block.data[start:stop], times=times, seq=seq)
 
 
-def _can_join(batch: list[Samples], after: Samples) -> bool:
-    before = batch[-1]
-    if after.index + len(after.data) - batch[0].index > _JOINED_SECONDS * after.layout.fs:
+def _follows(before: Input | None, after: Input) -> bool:
+    if not (isinstance(before, Samples) and isinstance(after, Samples)) or type(before) is not type(after):
         return False
     if after.index != before.index + len(before.data) or not (len(before.data) and len(after.data)):
         return False
@@ -103,7 +113,7 @@ def _can_join(batch: list[Samples], after: Samples) -> bool:
     if before.times is None or after.times is None:
         return before.times is after.times
     # A jolt in the stamps stays between blocks, where the processor looks for it.
-    return bool(abs((after.times[0] - before.times[-1]) * after.layout.fs - 1) < 0.5)
+    return bool(abs((after.times.item(0) - before.times.item(-1)) * after.layout.fs - 1) < 0.5)
 
 
 def _joined(blocks: list[Samples]) -> Samples:

@@ -20,7 +20,7 @@ from streamemd_nodes.workers.workshop import warm_up_once
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
-_GATHER_SECONDS = 0.005  # the least time for a round: many small blocks then share the cost of a job
+_GATHER_SECONDS = 0.01  # the least time for a round: many small blocks then share the cost of a job
 _READ_SECONDS = 0.02  # the most in a round, so that a flood cannot hold up the output
 _CHORE_SECONDS = 0.1
 _STATUS_SECONDS = 1.0
@@ -94,7 +94,7 @@ class Node:
 
     def _round(self) -> None:
         began, dispatcher = time.monotonic(), self._dispatcher
-        is_dry = self._read(0.0 if dispatcher.has_work else _POLL_SECONDS)
+        is_dry = self._read(0.0 if dispatcher.has_work or len(dispatcher.streams) > 1 else _POLL_SECONDS)
         dispatcher.work()
         if (is_dry or dispatcher.must_wait) and not (self._is_local and dispatcher.has_work):
             time.sleep(max(0.0, began + _GATHER_SECONDS - time.monotonic()))

@@ -1,10 +1,12 @@
 """Queues, turns and faults among many streams, without sockets."""
 
+import math
 import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from streamemd_nodes import dispatcher
 from streamemd_nodes.cli import main
 from streamemd_nodes.dispatcher import Dispatcher
 from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
@@ -152,3 +154,17 @@ def test_a_missing_extra_is_named(address, monkeypatch, capsys, flag, module, ex
     unused = address("tcp").removeprefix("tcp://")
     assert main(["run", "--from", f"bind:{address('tcp')}", "--to", address("tcp"), flag, unused]) == 1
     assert f"pip install 'streamemd[{extra}]'" in capsys.readouterr().err
+
+
+def test_in_a_crowd_blocks_are_gathered_but_no_output_is_late(two_leads, expected, monkeypatch):
+    monkeypatch.setattr(dispatcher, "_CROWD", 0)
+    monkeypatch.setattr(dispatcher, "_PAUSE_SECONDS", math.inf)
+    rig, waited = Rig(), 0
+    for block in blocks(two_leads, "bed", 5):
+        rig.accept(block)
+        waited += not rig.has_work
+        rig.work()
+        assert block.index + 5 - sum(len(out.data) for out in rig.of("bed", "clean", Samples)) < 1.5 * 250
+    rig.finish("bed")
+    np.testing.assert_array_equal(rig.clean("bed"), expected)
+    assert waited > 0.9 * len(two_leads) / 5

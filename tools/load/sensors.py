@@ -15,7 +15,9 @@ FS = 360
 _LOOP_SECONDS = 120
 _PATIENTS = 10
 _STAGGER_SECONDS = 3.0
+_TICK_SECONDS = 0.01  # waking for each packet would take a share of the cores that are under test
 _REPLAY_BLOCK = 8192
+_MORE = int(zmq.SNDMORE)
 _END = msgpack.packb({"v": 1, "type": "end"})
 
 
@@ -38,10 +40,10 @@ def send_live(endpoint: str, count: int, seconds: float, packet: int) -> None:
         while due:
             when, number, index = heapq.heappop(due)
             if (early := when - time.monotonic()) > 0:
-                time.sleep(early)
+                time.sleep(max(early, _TICK_SECONDS))
             topic, stop = f"bed{number}/raw/".encode(), min(index + packet, total)
             data = _looped(leads[number % len(leads)], shifts[number] + index, stop - index)
-            sockets[number].send(topic, int(zmq.SNDMORE))
+            sockets[number].send(topic, _MORE)
             sockets[number].send(_message(index, data, time=starts[number] + index / FS))
             if stop < total:
                 heapq.heappush(due, (when + packet / FS, number, stop))
@@ -72,7 +74,7 @@ def _connect(context: zmq.Context, endpoint: str, options: dict[int, int]) -> zm
 
 
 def _looped(lead: Floats, start: int, length: int) -> Floats:
-    return lead.take(np.arange(start, start + length), mode="wrap")
+    return lead.take(np.arange(start, start + length) % len(lead))
 
 
 def _message(index: int, data: Floats, **more: Any) -> bytes:
