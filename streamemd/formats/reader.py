@@ -1,65 +1,129 @@
-"""Choose a file's format and read it."""
+"""A choice of channels and a time range from a file of any format."""
 
 import math
-import os
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.channels import channel_type
+from streamemd.checks import whole
 from streamemd.errors import StreamemdError
-from streamemd.formats.edf import read_edf
-from streamemd.formats.recording import Channel, Recording, join_channels
-from streamemd.formats.wfdb import find_header, read_wfdb
+from streamemd.formats.choice import main_group, named_group
+from streamemd.formats.recording import Annotation, Recording
+from streamemd.formats.source import Source, explained, no_samples
 
-_READERS: dict[str, Callable[[Path], list[Channel]]] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
+_VALUES_AT_ONCE = 2**20
+_MOST_VALUES_IN_GAPS = 2**27  # a wrong time stamp in a small file must not fill the memory
 
 
-def read(path: str | os.PathLike[str], *, fs: float | None = None) -> Recording:
-    """Read a recording: WFDB (named with or without ``.hea``), EDF, EDF+ or BDF.
+class Reader:
+    """Has the attributes of a `Recording`, with `length` and `blocks` in place of its samples.
 
-    Of mixed rates, the one that holds the most samples is read; a warning names the other channels.
-
-    Parameters
-    ----------
-    path
-        A local file.
-    fs
-        The rate in Hz, for a file that states none. It may not contradict the file.
-
-    Raises
-    ------
-    StreamemdError
-        If the file is missing, damaged or of another format.
+    `first` is the number in the file of the first sample, and `numbers` are the channels' places in it,
+    both from 0. No file stays open, so there is nothing to close.
     """
-    try:
-        file = _locate(Path(path).expanduser())
-        channels = _READERS[file.suffix.lower()](file)
-    except StreamemdError:
-        raise
-    except OSError as error:
-        cause = f"{error.strerror}: {error.filename}" if error.filename else error
-        cure = "Check that all the recording's files are there and readable."
-        raise StreamemdError(f"Cannot read {path} ({cause}). {cure}") from error
-    except (ImportError, Warning):
-        raise
-    except Exception as error:  # the formats' libraries report damage by any exception, even a bare one
-        raise StreamemdError(
-            f"{path} is damaged or cut short ({type(error).__name__}: {error}). Copy or export it again."
-        ) from error
-    recording = join_channels(file, channels)
-    if fs is not None and not math.isclose(fs, recording.fs, rel_tol=1e-6):
-        raise StreamemdError(f"{path} states a rate of {recording.fs:g} Hz, not {fs:g}. Leave fs out.")
-    return recording
 
+    def __init__(
+        self,
+        path: Path,
+        source: Source,
+        channels: str | Sequence[str] | None = None,
+        start: float | None = None,
+        stop: float | None = None,
+    ) -> None:
+        self.path, self._source = path, source
+        present = [replace(c, label=c.label or f"ch{n}") for n, c in enumerate(source.channels, 1)]
+        if not any(channel.length for channel in present):
+            raise no_samples(path)
+        for channel in present:
+            if not 0 < channel.fs < math.inf:
+                raise StreamemdError(f"{path} states a rate of {channel.fs:g} Hz. Correct its header.")
+        self.numbers, notes = (
+            main_group(present) if channels is None else (named_group(present, channels), [])
+        )
+        chosen = [present[n] for n in self.numbers]
+        self.fs = float(chosen[0].fs)
+        self.channels = [channel.label for channel in chosen]
+        self.units = [channel.unit for channel in chosen]
+        self.types = [channel_type(channel.label, channel.type) for channel in chosen]
+        self.notes = [*source.notes, *notes]
 
-def _locate(path: Path) -> Path:
-    if path.is_file() and path.suffix.lower() in _READERS:
-        return path
-    if header := find_header(path):
-        return header
-    if path.is_dir():
-        raise StreamemdError(f"{path} is a folder. Name one recording in it.")
-    if not path.exists():
-        raise StreamemdError(f"There is no file {path}. Check its name and folder.")
-    raise StreamemdError(
-        f"{path} is not in a format that streamemd reads. Name a WFDB header (.hea), an .edf or a .bdf file."
-    )
+        total = chosen[0].length
+        self.first, end = self._range(start, stop, total)
+        self.length = end - self.first
+        self._reaches_end = end == total
+        self.gaps = [
+            (max(first - self.first, 0), min(after, end) - self.first)
+            for first, after in source.gaps(self.numbers)
+            if first < end and after > self.first
+        ]
+        self.start_time = source.start_time and source.start_time + timedelta(seconds=self.first / self.fs)
+        # Formats interleave their channels, so those left out are read too.
+        self._step = max(1, int(_VALUES_AT_ONCE * self.fs / sum(channel.fs for channel in present)))
+
+    @cached_property
+    def annotations(self) -> list[Annotation]:
+        """Read when first asked for. If they are damaged there are none, and a note says why."""
+        try:
+            with explained(self.path):
+                found = sorted(self._source.annotations(), key=lambda annotation: annotation.onset)
+        except StreamemdError as error:
+            self.notes.append(f"Left out the annotations: {error}")
+            return []
+        start = self.first / self.fs
+        stop = math.inf if self._reaches_end else (self.first + self.length) / self.fs
+        if not self.first:
+            return [annotation for annotation in found if annotation.onset < stop]
+        return [
+            Annotation(max(onset - start, 0.0), duration - max(start - onset, 0.0), text)
+            for onset, duration, text in found
+            if onset < stop and (onset >= start or onset + duration > start)
+        ]
+
+    def blocks(self, size: int) -> Iterator[Floats]:
+        """`(size, channels)` arrays from the start, the last perhaps shorter; NaN in gaps."""
+        size = whole("size", size, 1)
+        step = size * max(1, self._step // size)
+        pieces = (self._rows(at, min(at + step, self.length)) for at in range(0, self.length, step))
+        return (piece[at : at + size] for piece in pieces for at in range(0, len(piece), size))
+
+    def read(self) -> Recording:
+        """Everything at once."""
+        missing = sum(stop - first for first, stop in self.gaps)
+        if missing * len(self.channels) > _MOST_VALUES_IN_GAPS and missing > self.length / 2:
+            raise StreamemdError(
+                f"{self.path} has {missing / self.fs:.0f} s of gaps, too much to hold in memory. "
+                "Choose a time range; `streamemd info` lists the gaps."
+            )
+        samples, annotations = self._rows(0, self.length), self.annotations
+        described = self.fs, self.channels, self.units, self.types
+        return Recording(samples, *described, self.gaps, annotations, self.notes, self.start_time)
+
+    def _rows(self, first: int, stop: int) -> Floats:
+        with explained(self.path):
+            rows = np.empty((stop - first, len(self.numbers)))
+            for at in range(0, len(rows), self._step):
+                part, begin = rows[at : at + self._step], self.first + first + at
+                values = self._source.fetch(self.numbers, begin, begin + len(part))
+                if values.shape != part.shape:
+                    raise EOFError(f"samples are missing after {begin / self.fs:g} s")
+                part[:] = values
+        return rows
+
+    def _range(self, start: float | None, stop: float | None, total: int) -> tuple[int, int]:
+        def sample_at(seconds: float) -> int:  # the first at or after that time, forgiving rounding
+            return math.ceil(min(seconds * self.fs - 1e-6, total))
+
+        first, end = sample_at(start or 0), total if stop is None else sample_at(stop)
+        if first >= total:
+            raise StreamemdError(
+                f"{self.path} lasts {total / self.fs:g} s, so nothing starts at {start:g} s. Start earlier."
+            )
+        if end <= first:
+            raise StreamemdError(f"no sample lies from {start or 0:g} s to {stop:g} s; stop after the start")
+        return first, end

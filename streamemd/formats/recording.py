@@ -1,15 +1,20 @@
 """What every format is read into."""
 
-import warnings
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
 
 from streamemd.arrays import Floats
-from streamemd.errors import StreamemdError
+
+Span = tuple[int, int]  # the first sample, and the one after the last
+
+
+class Annotation(NamedTuple):
+    """A label in a file. Times are in seconds, the onset from the first sample that was read."""
+
+    onset: float
+    duration: float
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,41 +27,24 @@ class Recording:
         ``(samples, channels)`` in physical units; NaN where a sample is missing.
     fs
         The rate in Hz.
-    channels, units
-        A label and a unit for each channel. A unit that the file does not state is empty.
+    channels, units, types
+        A label, a unit and a type (such as "ecg" or "trigger") for each channel; "" where unknown.
+    gaps
+        ``(first, stop)`` for each break in the recording: ``samples[first:stop]`` is NaN.
+    annotations
+        ``(onset, duration, text)`` in order of time.
+    notes
+        What was left out or assumed.
+    start_time
+        When the first sample was taken, if the file says.
     """
 
     samples: Floats
     fs: float
     channels: list[str]
     units: list[str]
-
-
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """One signal of a file, at its own rate."""
-
-    samples: Floats
-    fs: float
-    label: str
-    unit: str
-
-
-def join_channels(path: Path, channels: Sequence[Channel]) -> Recording:
-    """Keep the channels at the rate that holds the most samples, and warn of the others."""
-    if not any(len(channel.samples) for channel in channels):
-        raise StreamemdError(f"{path} holds no samples. Name the file that holds the signals.")
-    counts = Counter(channel.fs for channel in channels)
-    fs = max(counts, key=lambda rate: (counts[rate] * rate, rate))
-    if not 0 < fs < np.inf:
-        raise StreamemdError(f"{path} states a rate of {fs:g} Hz. Correct its header.")
-    kept = [channel for channel in channels if channel.fs == fs]
-    if others := [f"{channel.label} ({channel.fs:g} Hz)" for channel in channels if channel.fs != fs]:
-        message = f"{path} mixes rates: read the channels at {fs:g} Hz and left out {', '.join(others)}."
-        warnings.warn(message, stacklevel=3)
-    return Recording(
-        samples=np.column_stack([channel.samples for channel in kept]).astype(np.float64, copy=False),
-        fs=float(fs),
-        channels=[channel.label or f"ch{number}" for number, channel in enumerate(kept, 1)],
-        units=[channel.unit for channel in kept],
-    )
+    types: list[str] = field(default_factory=list)
+    gaps: list[Span] = field(default_factory=list)
+    annotations: list[Annotation] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    start_time: datetime | None = None

@@ -1,0 +1,50 @@
+"""Which of a file's channels are read."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from streamemd.channels import listed, pick
+from streamemd.errors import StreamemdError
+from streamemd.formats.source import Channel
+
+
+def main_group(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
+    """The channels at the rate that holds the most samples, and a note if there are others."""
+    counts = Counter(channel.fs for channel in channels)
+    fs = max(counts, key=lambda rate: (counts[rate] * rate, rate))
+    kept = [n for n, channel in enumerate(channels) if channel.fs == fs]
+    if len(kept) == len(channels):
+        return kept, []
+    others = _with_rates([channel for channel in channels if channel.fs != fs])
+    return kept, [
+        f"The file mixes rates: read the channels at {fs:g} Hz and left out {others}. "
+        "Name those with --channels to read them."
+    ]
+
+
+def named_group(channels: Sequence[Channel], names: str | Sequence[str]) -> list[int]:
+    """The channels that labels, wildcards or "#N" name, in the order asked for."""
+    patterns = [names] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
+    if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
+        raise StreamemdError(f"channels must be labels, such as ['II', 'V*', '#3'], not {names!r}")
+    labels = [channel.label for channel in channels]
+    chosen = list(dict.fromkeys(n for pattern in patterns for n in _matching(str(pattern), labels)))
+    if len({channels[n].fs for n in chosen}) > 1:
+        raise StreamemdError(
+            f"the chosen channels differ in rate: {_with_rates([channels[n] for n in chosen])}; "
+            "choose channels of one rate"
+        )
+    return chosen
+
+
+def _matching(pattern: str, labels: list[str]) -> list[int]:
+    if pattern not in labels and re.fullmatch(r"#[0-9]{1,9}", pattern):
+        if not 1 <= int(pattern[1:]) <= len(labels):
+            raise StreamemdError(f"there is no channel {pattern}; choose from #1 to #{len(labels)}")
+        return [int(pattern[1:]) - 1]
+    return pick(labels, [""] * len(labels), [pattern])  # without types, as a trigger may be read
+
+
+def _with_rates(channels: Sequence[Channel]) -> str:
+    return listed([f"{channel.label} ({channel.fs:g} Hz)" for channel in channels], 40)

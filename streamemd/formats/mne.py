@@ -1,0 +1,117 @@
+"""BrainVision, FIF and EEGLAB, through MNE-Python."""
+
+import re
+import warnings
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.errors import StreamemdError
+from streamemd.formats.recording import Annotation
+from streamemd.formats.source import Channel, Request, Source, cut_short
+
+_FIF_UNITS = {107: "V", 112: "T", 201: "T/m", 6: "mol", 110: "S", 114: "°C"}
+_SIGNS_OF_LOSS = re.compile("outside (the )?data range|Invalid tag|Split raw file|MarkerFile", re.IGNORECASE)
+_JOINS = ("New Segment", "boundary", "BAD boundary")
+_BRAINVISION_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+
+
+def open_brainvision(request: Request) -> Source:
+    raw, notes = _load(request.path, "BrainVision", "read_raw_brainvision")
+    content = request.path.read_bytes()
+    try:
+        header = content.decode()
+    except UnicodeDecodeError:
+        header = content.decode("cp1252", "replace")
+
+    def setting(name: str) -> str:
+        found = re.search(rf"^{name}\s*=(.*)", header, re.MULTILINE | re.IGNORECASE)
+        return found[1].strip() if found else ""
+
+    if setting("DataFormat") == "BINARY":
+        file = Path(raw.filenames[0])
+        frame = len(raw.ch_names) * _BRAINVISION_BYTES[setting("BinaryFormat")]
+        found, spare = divmod(file.stat().st_size, frame)
+        if spare or found < int(setting("DataPoints") or 0):
+            if setting("DataOrientation") == "VECTORIZED":  # channel after channel, so all would shift
+                raise cut_short(file, "its size does not fit its header")
+            notes.append(f"{file.name} is cut short: it holds {found} whole samples.")
+    # MNE converts the units that it knows to SI, by each channel's range, and keeps no name for the others.
+    units = [[*setting(f"Ch{n}").split(","), "", "", ""][3] or "µV" for n in range(1, len(raw.ch_names) + 1)]
+    return _source(raw, units, [1 / channel["range"] for channel in raw.info["chs"]], notes)
+
+
+def open_eeglab(request: Request) -> Source:
+    raw, notes = _load(request.path, "EEGLAB", "read_raw_eeglab")
+    file, values = Path(raw.filenames[0]), len(raw.ch_names) * raw.n_times
+    if file.suffix.lower() == ".fdt" and file.stat().st_size < 4 * values:
+        raise cut_short(file, f"it holds {file.stat().st_size // 4} of its {values} values")
+    return _source(raw, ["µV"] * len(raw.ch_names), [1e6] * len(raw.ch_names), notes)
+
+
+def open_fif(request: Request) -> Source:
+    raw, notes = _load(request.path, "FIF", "read_raw_fif")
+    units = [
+        "" if kind == "stim" else _FIF_UNITS.get(int(channel["unit"]), "")
+        for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
+    ]
+    return _source(raw, units, [1.0] * len(units), notes)
+
+
+def _load(path: Path, name: str, function: str) -> tuple[Any, list[str]]:
+    try:
+        import mne
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            raw = getattr(mne.io, function)(path, preload=False, verbose="warning")
+    except (ImportError, NotImplementedError, TypeError) as error:
+        if isinstance(error, ImportError) or "v7.3" in str(error):  # MATLAB's HDF5 files need pymatreader
+            raise StreamemdError(
+                f"Reading {name} needs the 'mne' extra; install it with: pip install 'streamemd[mne]'"
+            ) from None
+        if "trials" in str(error):
+            raise StreamemdError(f"{path} is cut into epochs. Export the continuous recording.") from None
+        raise
+    messages = [str(warning.message) for warning in caught]
+    return raw, [
+        f"The recording may be cut short: {text}" for text in messages if _SIGNS_OF_LOSS.search(text)
+    ]
+
+
+def _source(raw: Any, units: list[str], scales: list[float], notes: list[str]) -> Source:
+    import mne
+
+    fs, length, marks = float(raw.info["sfreq"]), int(raw.n_times), raw.annotations
+    annotations = [
+        Annotation(float(onset - raw.first_time), float(duration), str(text))
+        for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
+    ]
+    # MNE gives zeros for the time that an acquisition was paused.
+    gaps = [(round(a * fs), round((a + d) * fs)) for a, d, text in annotations if text == "BAD_ACQ_SKIP"]
+    if joins := [onset for onset, _, text in annotations if text.startswith(_JOINS) and onset * fs >= 1]:
+        notes.append(
+            f"Separate stretches are joined without a gap in {len(joins)} places, first at {joins[0]:g} s."
+        )
+
+    def fetch(columns: list[int], first: int, stop: int) -> Floats:
+        rows = raw.get_data(columns, first, stop, verbose="error").T * np.take(scales, columns)
+        for begin, end in gaps:
+            rows[max(begin - first, 0) : max(end - first, 0)] = np.nan
+        return rows
+
+    # MNE calls every channel EEG that a BrainVision or EEGLAB file does not describe; a label knows better.
+    is_guess = not isinstance(raw, mne.io.Raw)
+    kinds = [
+        "" if kind == "misc" or (is_guess and kind == "eeg") else kind for kind in raw.get_channel_types()
+    ]
+    channels = [
+        Channel(label, unit, fs, length, kind)
+        for label, unit, kind in zip(raw.ch_names, units, kinds, strict=True)
+    ]
+    began = raw.info["meas_date"]
+    start_time = began and began + timedelta(seconds=raw.first_time)
+    return Source(channels, fetch, lambda _: gaps, lambda: annotations, notes, start_time)

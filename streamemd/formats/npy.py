@@ -1,0 +1,43 @@
+"""NumPy's array files. Pickles are never loaded, because loading one can run code."""
+
+import math
+
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.errors import StreamemdError
+from streamemd.formats.source import Channel, Request, Source, cut_short, no_samples
+
+
+def open_npy(request: Request) -> Source:
+    path, npy = request.path, np.lib.format
+    cure = "Save a (samples, channels) array of numbers with numpy.save."
+    with path.open("rb") as file:
+        if file.read(len(npy.MAGIC_PREFIX)) != npy.MAGIC_PREFIX:
+            raise StreamemdError(f"{path} does not begin like an NPY file; a pickle is never loaded. {cure}")
+        file.seek(0)
+        is_first_version = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
+        stored = path.stat().st_size - file.tell()
+    if dtype.hasobject:
+        raise StreamemdError(f"{path} holds pickled objects, which could run code if loaded. {cure}")
+    if dtype.kind not in "biuf" or len(shape) not in (1, 2):
+        raise StreamemdError(f"{path} holds an array of {dtype} shaped {shape}. {cure}")
+    if not math.prod(shape):
+        raise no_samples(path)
+    if stored < math.prod(shape) * dtype.itemsize:
+        raise cut_short(path, f"it holds {stored // dtype.itemsize} of its {math.prod(shape)} values")
+    if request.fs is None:
+        raise StreamemdError(f"{path} states no rate. Give it in Hz with --fs (in Python, fs=).")
+    rows, width = (*shape, 1)[:2]
+    by_rows = rows < width
+
+    def fetch(columns: list[int], first: int, stop: int) -> Floats:
+        # Mapped anew each time, so that pages already read do not stay in memory.
+        array = np.load(path, mmap_mode="r", allow_pickle=False).reshape(rows, width)
+        return np.asarray((array.T if by_rows else array)[first:stop, columns], dtype=np.float64)
+
+    notes = (
+        [f"The array is shaped {shape}: took its {rows} rows as channels."] if by_rows and rows > 1 else []
+    )
+    return Source([Channel("", "", request.fs, max(rows, width))] * min(rows, width), fetch, notes=notes)

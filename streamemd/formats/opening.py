@@ -1,0 +1,134 @@
+"""Find a recording's file and format, and open it."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from streamemd.checks import positive, within
+from streamemd.errors import StreamemdError
+from streamemd.formats.delimited import open_text
+from streamemd.formats.edf import looks_like_edf, open_edf
+from streamemd.formats.mne import open_brainvision, open_eeglab, open_fif
+from streamemd.formats.npy import open_npy
+from streamemd.formats.reader import Reader
+from streamemd.formats.recording import Recording
+from streamemd.formats.source import Request, Source, explained
+from streamemd.formats.wav import open_wav
+from streamemd.formats.wfdb import open_wfdb
+from streamemd.formats.wfdb_headers import find_header, is_segment
+from streamemd.formats.xdf import open_xdf
+
+Opener = Callable[[Request], Source]
+
+_OPENERS: dict[str, Opener] = {
+    ".hea": open_wfdb,
+    ".edf": open_edf,
+    ".bdf": open_edf,
+    ".xdf": open_xdf,
+    ".xdfz": open_xdf,
+    ".xdf.gz": open_xdf,
+    ".vhdr": open_brainvision,
+    ".fif": open_fif,
+    ".fif.gz": open_fif,
+    ".set": open_eeglab,
+    ".wav": open_wav,
+    ".npy": open_npy,
+    ".csv": open_text,
+    ".tsv": open_text,
+    ".txt": open_text,
+}
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    stream: str | int | None = None,
+) -> Reader:
+    """Open a recording to read it in blocks. The options are those of `read`; nothing is warned of."""
+    fs = None if fs is None else positive("fs", fs)
+    start = None if start is None else within("start", start, 0, math.inf, "s")
+    stop = None if stop is None else within("stop", stop, 0, math.inf, "s")
+    with explained(Path(path)):
+        file = _locate(Path(os.path.expanduser(path)))
+        opener = _by_name(file) or (open_edf if looks_like_edf(file) else open_text)
+        if stream is not None and opener is not open_xdf:
+            raise StreamemdError(f"{file} is not an XDF file, so it has no streams. Leave --stream out.")
+        source = opener(Request(file, fs, None if stream is None else str(stream)))
+        reader = Reader(file, source, channels, start, stop)
+    if fs is not None and opener is not open_text and not math.isclose(fs, reader.fs, rel_tol=1e-5):
+        raise StreamemdError(f"{path} states a rate of {reader.fs:g} Hz, not {fs:g}. Leave --fs out.")
+    return reader
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    stream: str | int | None = None,
+) -> Recording:
+    """Read a recording: WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY or delimited text.
+
+    Whatever was left out or assumed is in the recording's `notes`, and is given as a warning.
+
+    Parameters
+    ----------
+    path
+        A local file. A WFDB record may be named with or without ``.hea``.
+    fs
+        The rate in Hz, for a file that states none. It may not contradict the file.
+    channels
+        Labels, wildcards or ``"#N"`` for the Nth channel, all of one rate. By default, the channels at
+        the rate that holds the most samples.
+    start, stop
+        Seconds from the file's first sample. The sample at `stop` is not read.
+    stream
+        The name or number of a stream in an XDF file. By default, the one with the most values.
+
+    Raises
+    ------
+    StreamemdError
+        If the file is missing, damaged, ambiguous or of another format.
+    """
+    recording = open_recording(path, fs=fs, channels=channels, start=start, stop=stop, stream=stream).read()
+    if recording.notes:
+        warnings.warn(f"{path}: {' '.join(recording.notes)}", stacklevel=2)
+    return recording
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    """Whether a file met in a folder stands for a recording: a header does, its parts and segments do not."""
+    file = Path(path)
+    opener = _by_name(file)
+    if opener is None or file.name.startswith(".") or not file.is_file():
+        return False
+    return not (opener is open_wfdb and is_segment(file))
+
+
+def _by_name(path: Path) -> Opener | None:
+    return next((opener for end, opener in _OPENERS.items() if path.name.lower().endswith(end)), None)
+
+
+def _locate(path: Path) -> Path:
+    if path.is_file() and _by_name(path):
+        return path
+    if header := find_header(path):
+        return header
+    if path.is_dir():
+        raise StreamemdError(f"{path} is a folder. Name one recording in it.")
+    if not path.exists():
+        raise StreamemdError(f"There is no file {path}. Check its name and folder.")
+    if not path.is_file():
+        raise StreamemdError(f"{path} is a pipe or a device. Save the recording to a file first.")
+    if (suffix := _HEADER_OF.get(path.suffix.lower())) and path.with_suffix(suffix).is_file():
+        return path.with_suffix(suffix)
+    return path

@@ -1,0 +1,58 @@
+"""Places samples that each carry a time stamp on a regular grid."""
+
+import itertools
+
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.formats.recording import Span
+
+_FEWEST_IN_A_WINDOW = 8
+
+
+class Grid:
+    """Stamps are often late by varying amounts, so only a step that lasts is taken for lost samples.
+
+    `spans` says where the unbroken runs lie on the grid, and `stored` where each begins among the samples.
+    """
+
+    def __init__(self, stamps: Floats, fs: float) -> None:
+        window = max(1, min(max(round(fs), _FEWEST_IN_A_WINDOW), (len(stamps) - 1) // 4))
+        period = float(np.median(stamps[window:] - stamps[:-window])) / window if len(stamps) > 1 else 0.0
+        period = period if period > 0.01 / fs else 1 / fs
+        # Where most windows hold a loss, the typical single step is the better guide.
+        if len(stamps) > 1 and abs(np.median(np.diff(stamps)) * fs - 1) < 1e-3 < period * fs - 1:
+            steps = np.diff(stamps) * fs
+            period = 1 / fs if np.all((steps > 0.5) & (np.abs(steps - steps.round()) < 0.01)) else period
+            window = 1 if period == 1 / fs else window
+        lag = stamps - period * np.arange(len(stamps))
+        spreads = np.ptp(lag[: len(lag) // window * window].reshape(-1, window), axis=1)
+        least = float(np.quantile(spreads, 0.25)) + period / 2
+        self.stored, skipped = [0], [0]
+        for at in (np.flatnonzero(np.diff(lag) > least) + 1).tolist():
+            step = lag[at : at + window].min() - lag[max(self.stored[-1], at - window) : at].min()
+            if step > least:
+                self.stored.append(at)
+                skipped.append(skipped[-1] + round(step / period))
+        runs = list(itertools.pairwise([*self.stored, len(stamps)]))
+        self.spans: list[Span] = [(a + n, b + n) for (a, b), n in zip(runs, skipped, strict=True)]
+        self.length = self.spans[-1][1]
+
+        ends = np.array([_fitted_ends(stamps[first:stop]) for first, stop in runs])
+        seconds = float(np.sum(ends[:, 1] - ends[:, 0]))
+        self.measured_fs = (len(stamps) - len(runs)) / seconds if seconds > 0 else fs
+        self.steps_back = int(np.sum(np.diff(stamps) < -1 - least))
+        self._times, self._fs = np.maximum.accumulate(ends.ravel()), fs
+        self._places = (np.array(self.spans) - [0, 1]).ravel()
+
+    def seconds(self, stamps: Floats) -> Floats:
+        """Where events stamped on the same clock lie, in seconds from the first sample at the stated rate."""
+        beyond = stamps - np.clip(stamps, self._times[0], self._times[-1])
+        return np.interp(stamps, self._times, self._places) / self._fs + beyond
+
+
+def _fitted_ends(stamps: Floats) -> Floats:
+    if len(stamps) < 3:
+        return stamps[[0, -1]]
+    line = np.polyfit(np.linspace(0, 1, len(stamps)), stamps - stamps[0], 1)
+    return stamps[0] + np.polyval(line, [0, 1])
