@@ -16,6 +16,7 @@ from .ecg.twelve_lead import TwelveLead, twelve_lead
 from .eeg.synchrony import synchrony
 from .errors import StreamemdError
 from .formats import Recording, read
+from .interop.mne_raw import clean_raw
 from .pipeline import Pipeline, process
 from .result import Result
 
@@ -27,6 +28,7 @@ __all__ = [
     "StreamemdError",
     "TwelveLead",
     "ceemdan",
+    "clean_raw",
     "eemd",
     "emd",
     "envelope_spectrum",

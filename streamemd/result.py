@@ -1,10 +1,13 @@
 """What a pipeline gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .arrays import Floats, Rows
+from .interop.frames import as_frames
 
 BEAT = np.dtype(
     [(name, np.int64) for name in ("channel", "r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off")]
@@ -60,3 +63,11 @@ class Result:
     events: Rows | None = None
     modes: Floats | None = None
     mode_stats: Rows | None = None
+
+    def to_frames(self, fs: float | None = None, channels: Sequence[str] | None = None) -> dict[str, Any]:
+        """A pandas frame for each product, by name; absent marks are `<NA>`.
+
+        Signals are indexed by sample number, or given `fs` by seconds. `channels` are labels for the channels.
+        """
+        products = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return as_frames(products, self.start, fs, channels)

@@ -3,8 +3,10 @@
 import ipaddress
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from streamemd.errors import StreamemdError
+from streamemd.formats.log_records import SUFFIX
 from streamemd_nodes.transports.limits import check_stream_name
 
 
@@ -40,6 +42,18 @@ class ZmqAddress:
 Address = LslAddress | ZmqAddress
 
 _FORM = re.compile(r"(?:(bind|connect):)?(lsl|tcp|ipc)://(.+)")
+
+
+def parse_destination(text: str) -> Address | Path:
+    """Read where a node publishes: an address, or the file of a log."""
+    if "://" in text:
+        return parse_address(text, bind=True)
+    if not text.lower().endswith(SUFFIX):
+        raise StreamemdError(
+            f"{text!r} is not an address; write lsl://NAME, tcp://127.0.0.1:5556 or ipc://PATH, "
+            f"or to record, a file's name that ends in {SUFFIX}"
+        )
+    return Path(text).expanduser()
 
 
 def parse_address(text: str, *, bind: bool) -> Address:
