@@ -8,7 +8,7 @@ import logging
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from streamemd_nodes.cli import demo, keys, replay, run, streams, twelve_lead
+from streamemd_nodes.cli import demo, keys, process, replay, run, streams, twelve_lead
 from streamemd_nodes.console import Console
 
 log = logging.getLogger("streamemd_nodes")
@@ -17,6 +17,7 @@ _COMMANDS = {
     "demo": demo,
     "run": run,
     "replay": replay,
+    "process": process,
     "streams": streams,
     "keys": keys,
     "twelve-lead": twelve_lead,

@@ -1,0 +1,1 @@
+"""Recordings cleaned in bulk. See docs/batch.md."""

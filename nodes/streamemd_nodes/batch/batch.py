@@ -1,0 +1,92 @@
+"""Decide what is left to do, have it done, and publish each result."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+
+from streamemd.errors import StreamemdError
+from streamemd_nodes.batch import folder, manifest
+from streamemd_nodes.batch.inputs import find_recordings
+from streamemd_nodes.batch.job import Job, Outcome, Recipe, shares_done
+from streamemd_nodes.batch.runners import Outcomes
+
+log = logging.getLogger(__name__)
+
+Runner = Callable[[Sequence[Job], Callable[[], None]], Outcomes]
+
+
+class Batch:
+    def __init__(self, recipe: Recipe, out: Path, show: Callable[[str], None], *, overwrite: bool) -> None:
+        self._recipe, self._out, self._show, self._overwrite = recipe, out, show, overwrite
+        self._written = self._current = self._failed = 0
+        self._pending: dict[int, Job] = {}
+
+    def run(self, paths: Sequence[Path], runner: Runner) -> None:
+        """Raises at the end if any recording failed."""
+        names, problems = find_recordings(paths)
+        for problem in problems:
+            self._fail(problem)
+        if names:
+            with folder.claim(self._out) as work:
+                targets = folder.assign(self._out, names)
+                sources = [source for source, target in targets.items() if self._is_due(source, target)]
+                jobs = [Job(number, source, work, self._recipe) for number, source in enumerate(sources)]
+                self._pending, began = dict(enumerate(jobs)), time.monotonic()
+                if jobs:
+                    with closing(runner(jobs, lambda: self._tick(work, len(jobs), began))) as outcomes:
+                        for outcome in outcomes:
+                            source = self._pending.pop(outcome.number).source
+                            self._publish(outcome, source, targets[source])
+        summary = f"{self._written} written, {self._current} already done, {self._failed} failed"
+        if self._failed:
+            raise StreamemdError(f"{summary}; the causes are above")
+        log.info("%s.", summary)
+
+    def _is_due(self, source: Path, target: Path) -> bool:
+        if not os.path.lexists(target):
+            return True
+        if not manifest.read(target):
+            self._fail(f"{target} is in the way of {source} and holds no results of ours; move it")
+            return False
+        if self._overwrite or not os.path.isfile(source):
+            return True
+        try:
+            reason = manifest.difference(target, source, self._recipe.settings)
+        except OSError as error:
+            reason = f"cannot be compared with {source} ({error.strerror})"
+        if reason:
+            self._fail(f"{target} {reason}; replace it with --overwrite, or use another --out")
+        else:
+            self._current += 1
+        return False
+
+    def _publish(self, outcome: Outcome, source: Path, target: Path) -> None:
+        if outcome.folder is None:
+            self._fail(outcome.problem if str(source) in outcome.problem else f"{source}: {outcome.problem}")
+            return
+        try:
+            folder.publish(outcome.folder, target, overwrite=self._overwrite)
+        except OSError as error:
+            self._fail(f"cannot make {target} ({error.strerror}); clear the cause and run again")
+            return
+        self._written += 1
+        log.info("%s -> %s", source, target)
+        for note in outcome.notes:
+            log.info("  note: %s", note)
+
+    def _fail(self, problem: str) -> None:
+        self._failed += 1
+        log.error("%s", problem)
+
+    def _tick(self, work: Path, total: int, began: float) -> None:
+        running = {n: share for n, share in shares_done(work).items() if n in self._pending}
+        finished = total - len(self._pending)
+        share = (finished + sum(running.values())) / total
+        line = f"{share:.0%}, {finished} of {total} files"
+        if 0 < share < 1:
+            line += f", about {timedelta(seconds=round((time.monotonic() - began) * (1 / share - 1)))} left"
+        self._show("; ".join([line, *(self._pending[n].source.name for n in sorted(running)[:3])]))

@@ -1,0 +1,95 @@
+"""settings.json: what made a folder of results, and whether it still stands."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+NAME = "settings.json"
+FORMAT_VERSION = 1
+_SHAPE = {"streamemd": str, "source": str, "settings": dict, "inputs": dict, "outputs": dict}
+_HEADER_BYTES = 2**22
+
+
+def write(folder: Path, source: Path, settings: Mapping[str, Any], **more: Any) -> None:
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "streamemd": version("streamemd"),
+        "source": str(source),
+        "settings": settings,
+        **more,
+        "outputs": {file.name: file.stat().st_size for file in sorted(folder.iterdir())},
+    }
+    (folder / NAME).write_text(json.dumps(manifest, indent=2) + "\n")
+
+
+def read(folder: Path) -> dict[str, Any]:
+    """Empty unless the folder holds our results."""
+    try:
+        manifest = json.loads((folder / NAME).read_bytes())
+        ours = all(isinstance(manifest[key], kind) for key, kind in _SHAPE.items())
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return {}
+    return dict(manifest) if ours else {}
+
+
+def difference(folder: Path, source: Path, settings: Mapping[str, Any]) -> str:
+    """Why the results in a folder are not those wanted; empty if they are."""
+    manifest = read(folder)
+    if manifest["streamemd"] != version("streamemd"):
+        return f"was made by streamemd {manifest['streamemd']}"
+    old, new = manifest["settings"], json.loads(json.dumps(settings))
+    if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
+        return f"was made with other settings ({', '.join(changed)})"
+    for name, file in _parts(source).items():
+        if not _is_same(file, manifest["inputs"].get(name)):
+            return f"was made before {name} changed"
+    for name, size in manifest["outputs"].items():
+        if not (folder / name).is_file() or (folder / name).stat().st_size != size:
+            return f"has lost or changed its {name}"
+    return ""
+
+
+def fingerprints(source: Path) -> dict[str, dict[str, Any]]:
+    return {name: _stamp(file) | {"sha256": _digest(file)} for name, file in _parts(source).items()}
+
+
+def _is_same(file: Path, before: Any) -> bool:
+    """The content decides, but is read only if the file was touched."""
+    return isinstance(before, dict) and (
+        _stamp(file).items() <= before.items() or _digest(file) == before.get("sha256")
+    )
+
+
+def _stamp(file: Path) -> dict[str, Any]:
+    status = file.stat()
+    return {"bytes": status.st_size, "modified_ns": status.st_mtime_ns}
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+def _parts(source: Path) -> dict[str, Path]:
+    """A recording's files: some formats keep the samples beside the header."""
+    names = [source.name, *_named_in(source)]
+    if source.suffix == ".hea":  # a segment has a header of its own
+        for segment in [source.parent / f"{name}.hea" for name in names]:
+            names += [segment.name, *_named_in(segment)]
+    return {name: source.parent / name for name in names if os.path.isfile(source.parent / name)}
+
+
+def _named_in(header: Path) -> list[str]:
+    suffix = header.suffix.lower()
+    if suffix == ".set":
+        return [f"{header.stem}.fdt"]
+    pattern = {".hea": r"^[ \t]*([^#\s]+)", ".vhdr": r"^(?:Data|Marker)File=([^\r\n]+)"}.get(suffix)
+    if not (pattern and os.path.isfile(header)):
+        return []
+    with header.open("rb") as file:
+        return re.findall(pattern, file.read(_HEADER_BYTES).decode(errors="replace"), re.MULTILINE)

@@ -1,0 +1,97 @@
+"""What is written for one recording. To add an output, add its class to OUTPUTS."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from streamemd.arrays import Floats
+from streamemd.formats.writers import WRITERS, Description, SignalWriter
+from streamemd.formats.writers.csv import TableWriter, as_text, write_rows
+from streamemd.formats.writers.wfdb import BeatAnnotations
+from streamemd.groups import GroupedPipeline
+from streamemd.result import Result
+
+
+@dataclass(frozen=True)
+class Destination:
+    folder: Path  # hidden until every output has finished
+    source: Path
+    format: str
+    description: Description
+    pipeline: GroupedPipeline
+
+
+class Output(Protocol):
+    def write(self, raw: Floats, result: Result) -> None:
+        """Take the next input, and what became final with it. The result trails the input."""
+
+    def finish(self) -> list[str]:
+        """Complete the files, and say what they could not hold."""
+
+
+class Signals:
+    """A file for each signal, and for each mode."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._to = destination
+        self._writers: dict[str, SignalWriter] = {}
+
+    def write(self, raw: Floats, result: Result) -> None:
+        for name, block in self._signals(result):
+            if name not in self._writers:
+                self._writers[name] = WRITERS[self._to.format](self._to.folder / name, self._to.description)
+            self._writers[name].write(block)
+
+    def finish(self) -> list[str]:
+        return [note for writer in self._writers.values() for note in writer.finish()]
+
+    def _signals(self, result: Result) -> Iterator[tuple[str, Floats]]:
+        for name in self._to.pipeline.signals:
+            signal = getattr(result, name)
+            if name == "modes":
+                yield from ((f"mode_{n + 1}", signal[..., n]) for n in range(signal.shape[-1]))
+            else:
+                yield name, signal
+
+
+class Tables:
+    """Beats, quality, events and the modes' statistics, as the kind has them."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._to = destination
+        self._writers: dict[str, TableWriter] = {}
+
+    def write(self, raw: Floats, result: Result) -> None:
+        for name in self._to.pipeline.tables:
+            rows = getattr(result, name)
+            if name not in self._writers:
+                path = self._to.folder / f"{name}.csv"
+                self._writers[name] = TableWriter(path, self._to.description, rows.dtype.names)
+            self._writers[name].write(rows)
+
+    def finish(self) -> list[str]:
+        if annotations := self._to.description.annotations:
+            rows = [(onset, duration, as_text(text)) for onset, duration, text in annotations]
+            plain = all(text.isascii() for _, _, text in rows)
+            path = self._to.folder / "annotations.csv"
+            write_rows(path, [("time_s", "duration_s", "text"), *rows], ascii_only=plain)
+        return []
+
+
+class Beats:
+    """WFDB annotations for the record `clean`."""
+
+    def __init__(self, destination: Destination) -> None:
+        path, wanted = destination.folder / "clean.qrs", "beats" in destination.pipeline.tables
+        self._file = BeatAnnotations(path, destination.description.fs) if wanted else None
+
+    def write(self, raw: Floats, result: Result) -> None:
+        if self._file and result.beats is not None:
+            self._file.write(result.beats)
+
+    def finish(self) -> list[str]:
+        return self._file.finish() if self._file else []
+
+
+OUTPUTS: list[Callable[[Destination], Output]] = [Signals, Tables, Beats]

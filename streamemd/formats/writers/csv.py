@@ -1,0 +1,67 @@
+"""Signals and rows as comma-separated text that a spreadsheet can open safely."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamemd.arrays import Floats, Rows
+from streamemd.formats.writers.ascii import respellings
+from streamemd.formats.writers.description import Description
+
+# Some spreadsheets also begin a cell at a semicolon, a tab or a new line, whatever the quotes say.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
+
+
+def as_text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
+    return _FORMULA.sub(r"\1'", cell)
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[object]], *, ascii_only: bool = True) -> None:
+    """Appends. Excel takes a file for UTF-8 only if it begins with a byte-order mark."""
+    with path.open(
+        "a", encoding="utf-8" if ascii_only else "utf-8-sig", errors="replace", newline=""
+    ) as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+class CsvWriter:
+    def __init__(self, stem: Path, description: Description) -> None:
+        self._path, self._fs, self._written = stem.with_suffix(".csv"), description.fs, 0
+        pairs = zip(description.channels, description.units, strict=True)
+        names = [f"{label} ({unit})" if unit else label for label, unit in pairs]
+        cells = [as_text(name) for name in names]
+        self._notes = respellings("labels that look like formulas", names, cells)
+        self._line = ("%.6f" if self._fs <= 10_000 else "%.9f") + ",%.10g" * len(names) + "\n"
+        write_rows(self._path, [["time_s", *cells]], ascii_only="".join(cells).isascii())
+
+    def write(self, block: Floats) -> None:
+        times = (self._written + np.arange(len(block))) / self._fs
+        text = self._line * len(block) % tuple(np.column_stack([times, block]).ravel().tolist())
+        with self._path.open("ab") as file:
+            file.write(text.replace("nan", "").encode())
+        self._written += len(block)
+
+    def finish(self) -> list[str]:
+        return self._notes
+
+
+class TableWriter:
+    """Rows as they are, with two more columns: the time in seconds and the channel's label."""
+
+    def __init__(self, path: Path, description: Description, fields: Sequence[str]) -> None:
+        self._path, self._fs = path, description.fs
+        self._labels = [as_text(label) for label in description.channels]
+        self._position = "r" if "r" in fields else "start"
+        write_rows(path, [["time_s", "label", *fields]], ascii_only="".join(self._labels).isascii())
+
+    def write(self, rows: Rows) -> None:
+        times = np.round(rows[self._position] / self._fs, 6).tolist()
+        lines = (
+            [time, self._labels[channel], *("" if value != value else value for value in row)]
+            for time, channel, row in zip(times, rows["channel"], rows.tolist(), strict=True)
+        )
+        write_rows(self._path, lines)

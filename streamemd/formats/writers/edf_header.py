@@ -1,0 +1,72 @@
+"""EDF's header, whose numbers have eight characters each."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+import numpy as np
+
+from streamemd.errors import StreamemdError
+
+LOWEST, HIGHEST = -32768, 32767
+ANNOTATIONS = "EDF Annotations"
+YEARS = range(1985, 2085)
+_WIDTH = 8
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+_MOST_VALUES = 2**22  # in a record
+
+
+def choose_record(fs: float, length: int, channels: int) -> tuple[int, Decimal]:
+    """A record's samples and seconds: true to the rate, then needing no padding, then near a second."""
+    most = max(min(math.ceil(10 * fs), _MOST_VALUES // channels), 1)
+    sizes = np.arange(min(math.ceil(fs / 10), (most + 1) // 2), most + 1)
+    scale = 10.0 ** (_WIDTH - 2 - np.floor(np.log10(np.maximum(sizes / fs, 1))))
+    seconds = np.rint(sizes / fs * scale) / scale
+    best = np.lexsort((np.abs(np.log(seconds)), length % sizes > 0, np.abs(sizes / seconds - fs)))[0]
+    return int(sizes[best]), Decimal(np.format_float_positional(seconds[best], trim="-"))
+
+
+def physical_range(low: float, high: float, whole: bool) -> tuple[str, str]:
+    """Limits that enclose the values, and that keep whole numbers exact if 16 bits can."""
+    if whole and high - low <= HIGHEST - LOWEST:
+        low = LOWEST if low >= LOWEST and high <= HIGHEST else low
+        high = low + HIGHEST - LOWEST
+    elif low == high:
+        low, high = low - abs(low), high + abs(high)
+    return _rounded(low, ROUND_FLOOR), _rounded(high, ROUND_CEILING)
+
+
+def _rounded(value: float, direction: str) -> str:
+    """The nearest number on one side that fits; with an exponent only where that is far nearer."""
+    numbers = [Context(digits, direction).normalize(Decimal(value)) for digits in range(_WIDTH, 0, -1)]
+    texts = [f"{number:f}" for number in numbers] + [f"{number:e}" for number in numbers]
+    return next(text for text in texts if len(text) <= _WIDTH)
+
+
+def header(
+    began: datetime | None, records: int, seconds: Decimal, signals: Sequence[tuple[str, str, str, str, int]]
+) -> bytes:
+    """Each signal is a label, a unit, the physical limits and its samples in a record."""
+    date = f"{began.day:02}-{_MONTHS.split()[began.month - 1]}-{began.year}" if began else "X"
+    labels, units, lows, highs, sizes = zip(*signals, strict=True)
+    count = len(signals)
+    fields: list[tuple[Sequence[object], int]] = [
+        (["0"], 8),
+        (["X X X X", f"Startdate {date} X X streamemd"], 80),
+        ([f"{began or datetime(YEARS[0], 1, 1):%d.%m.%y%H.%M.%S}"], 16),
+        ([256 * (count + 1)], 8),
+        (["EDF+C"], 44),
+        ([records, f"{seconds:f}"], 8),
+        ([count], 4),
+        (labels, 16),
+        ([""] * count, 80),
+        ([*units, *lows, *highs, *[LOWEST] * count, *[HIGHEST] * count], 8),
+        ([""] * count, 80),
+        (sizes, 8),
+        ([""] * count, 32),
+    ]
+    text = "".join(str(value).ljust(width) for values, width in fields for value in values)
+    if len(text) != 256 * (count + 1):
+        raise StreamemdError("EDF cannot hold so many channels or records; choose another format")
+    return text.encode("ascii")

@@ -1,0 +1,172 @@
+import csv
+from datetime import datetime
+
+import edfio
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+
+from streamemd.formats.writers import WRITERS, Description, spool
+from streamemd.formats.writers.csv import TableWriter, as_text
+from streamemd.formats.writers.wfdb import BeatAnnotations
+from streamemd.result import BEAT
+
+SUFFIXES = {"edf": {".edf"}, "wfdb": {".hea", ".dat"}, "csv": {".csv"}, "npz": {".npz"}}
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "_BLOCK_VALUES", 700)  # so that short signals cross many blocks
+
+    def write(form, x, fs=250.0, labels=None, units=None, **more):
+        labels = labels or [f"c{n}" for n in range(x.shape[1])]
+        writer = WRITERS[form](tmp_path / "x", Description(fs, labels, units or ["V"] * len(labels), **more))
+        for block in np.split(x, [0, 1, 333]):
+            writer.write(block)
+        notes = writer.finish()
+        assert {path.suffix for path in tmp_path.iterdir()} == SUFFIXES[form]
+        return " ".join(notes)
+
+    return write
+
+
+def in_mne(folder):
+    return pytest.importorskip("mne").io.read_raw_edf(folder / "x.edf", stim_channel=None, verbose="error")
+
+
+def read_back(form, folder):
+    if form == "edf":
+        raw = in_mne(folder)
+        return raw.get_data().T, raw.info["sfreq"], raw.ch_names
+    if form == "wfdb":
+        record = wfdb.rdrecord(str(folder / "x"))
+        return record.p_signal, record.fs, record.sig_name
+    if form == "csv":
+        table = pd.read_csv(folder / "x.csv")
+        return table.to_numpy()[:, 1:], (len(table) - 1) / table["time_s"].iloc[-1], list(table)[1:]
+    with np.load(folder / "x.npz") as archive:
+        return archive["samples"], archive["fs"], list(archive["channels"])
+
+
+def noise(length, channels=2):
+    return np.random.default_rng(0).standard_normal((length, channels))
+
+
+@pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.parametrize(("fs", "length"), [(360.0, 1800), (173.61, 1009), (1000 / 3, 1000), (0.7, 21)])
+def test_values_and_rate_come_back_at_any_scale(write, tmp_path, form, fs, length):
+    x = noise(length, 7) * [1, 1e-5, 1e-13, 1e9, 1, 0, 0] + [0, 0, 0, 0, -30000, 0.123, 0]
+    x[::7, 6] = 255
+    notes = write(form, x, fs)
+    back, rate, _ = read_back(form, tmp_path)
+    assert rate == pytest.approx(fs, rel=1e-6)
+    assert len(back) == length or f"{len(back) - length} samples pad" in notes
+    tolerance = {"npz": 0, "csv": 1e-9 * np.abs(x).max(axis=0)}.get(
+        form, np.ptp(x, axis=0) / 60000 + 2e-5 * (x[1] == 0.123)
+    )
+    assert (np.abs(back[:length] - x) <= tolerance).all()
+    np.testing.assert_array_equal(back[:length, 6], x[:, 6])
+
+
+@pytest.mark.parametrize("form", ["wfdb", "csv", "npz"])
+def test_gaps_stay_missing(write, tmp_path, form):
+    x = noise(1000)
+    x[100:600, 0] = x[:, 1] = np.nan
+    write(form, x)
+    np.testing.assert_allclose(read_back(form, tmp_path)[0], x, atol=1e-4)
+
+
+def test_edf_annotates_gaps_and_padding(write, tmp_path):
+    x = noise(1009)
+    x[100:600] = x[750:775, 1] = x[1000:] = np.nan
+    began = datetime(2024, 2, 29, 23, 59, 58, 250000)
+    notes = write("edf", x, start_time=began, annotations=[(1.0, 0.0, "Augen geöffnet")])
+    assert "BAD_gap" in notes
+    raw = in_mne(tmp_path)
+    marks = {
+        (
+            round(mark["onset"] * 250),
+            round(mark["duration"] * 250),
+            mark["description"],
+            *mark.get("ch_names", ()),
+        )
+        for mark in raw.annotations
+    }
+    assert marks == {
+        (100, 500, "BAD_gap"),
+        (250, 0, "Augen geöffnet"),
+        (750, 25, "BAD_gap", "c1"),
+        (1000, 9, "BAD_gap"),
+        (1009, 241, "BAD_ACQ_SKIP"),
+    }
+    np.testing.assert_allclose(raw.get_data().T[:1009], np.nan_to_num(x), atol=1e-4)
+    edf = edfio.read_edf(tmp_path / "x.edf")
+    assert edf.is_continuous
+    assert edf.startdatetime == began
+
+
+def test_edf_has_room_for_every_gap(write, tmp_path):
+    x = noise(1000)
+    x[:400:2] = np.nan
+    write("edf", x)
+    assert len(in_mne(tmp_path).annotations) == 200
+
+
+def test_edf_shortens_its_records_rather_than_pad(write, tmp_path):
+    assert write("edf", noise(1100)) == ""
+    assert in_mne(tmp_path).n_times == 1100
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_hard_labels_stay_distinct_and_changes_are_stated(write, tmp_path, form):
+    labels = [
+        "Ableitung über dem Herzen 1",
+        "Ableitung über dem Herzen 2",
+        "心电",
+        "脑电",
+        'a,"b"\n',
+        "EDF Annotations",
+    ]
+    notes = write(form, noise(500, 6), labels=labels, units=["µV"] * 5 + [""])
+    back = read_back(form, tmp_path)[2]
+    assert len(set(back)) == 6
+    if form in ("edf", "wfdb"):
+        assert "'µV' as 'uV'" in notes
+        assert all(
+            old == new or f"{old!r} as {new!r}" in notes for old, new in zip(labels, back, strict=True)
+        )
+    else:
+        assert [name.removesuffix(" (µV)") for name in back] == labels
+
+
+def test_wide_triggers_are_exact_in_wfdb_and_owned_up_to_in_edf(write, tmp_path):
+    x = np.column_stack([noise(500, 1), np.arange(500) * 33001])
+    write("wfdb", x, start_time=datetime(2020, 1, 2, 3, 4, 5))
+    np.testing.assert_allclose(read_back("wfdb", tmp_path)[0], x, rtol=0, atol=1e-8)
+    record = wfdb.rdrecord(str(tmp_path / "x"), physical=False)
+    assert [total % 65536 for total in record.checksum] == record.calc_checksum()
+    assert record.base_datetime == datetime(2020, 1, 2, 3, 4, 5)
+    for path in tmp_path.iterdir():
+        path.unlink()
+    assert "round the whole numbers of 'c1'" in write("edf", x)
+
+
+@pytest.mark.parametrize("label", ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\t=1"])
+def test_labels_stay_text_in_a_spreadsheet(write, tmp_path, label):
+    write("csv", noise(5, 1), labels=[label], units=[""])
+    TableWriter(tmp_path / "rows.csv", Description(1.0, [label], [""]), BEAT.names).write(np.zeros(1, BEAT))
+    for name, row in (("x.csv", 0), ("rows.csv", 1)):
+        assert list(csv.reader((tmp_path / name).read_text().splitlines()))[row][1].startswith("'")
+    assert as_text(f"a;{label}").startswith("a;'")
+
+
+@pytest.mark.parametrize("marks", [[], [(0, 0), (1023, 1), (1020, 0), (70000, 0), (70000, 11), (2**32, 1)]])
+def test_beats_open_in_wfdb(tmp_path, marks):
+    beats, file = np.zeros(len(marks), BEAT), BeatAnnotations(tmp_path / "x.qrs", 173.61)
+    beats[["r", "channel"]] = marks
+    file.write(beats)
+    file.finish()
+    back = wfdb.rdann(str(tmp_path / "x"), "qrs")
+    assert list(zip(back.sample, back.chan, strict=True)) == sorted(marks)
+    assert back.fs == 173.61

@@ -1,0 +1,63 @@
+"""Measure the memory and time that `streamemd process` takes on a long recording and on a tenth of it."""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+_FS = 360.0
+_PIECE_SECONDS = 60.0
+_WRITE = (
+    "import sys; from tools.long_file import write_recording; "
+    "write_recording(sys.argv[1], sys.argv[2], float(sys.argv[3]))"
+)
+
+
+def write_recording(stem: str, file_format: str, seconds: float) -> None:
+    import numpy as np
+
+    from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+    from streamemd.formats.writers import WRITERS, Description
+
+    writer = WRITERS[file_format](Path(stem), Description(_FS, ["II", "V5"], ["mV", "mV"]))
+    for seed, start in enumerate(np.arange(0, seconds, _PIECE_SECONDS)):
+        ecg = synthetic_ecg(min(_PIECE_SECONDS, seconds - start), _FS, seed=seed).samples
+        noises = [ecg_noise(len(ecg), _FS, white=0.03, wander=0.2, seed=2 * seed + n) for n in range(2)]
+        writer.write(np.column_stack([ecg + noises[0], 0.6 * ecg + noises[1]]))
+    writer.finish()
+
+
+def _run_python(*arguments: str) -> tuple[float, float]:
+    """Seconds, and peak resident megabytes. A child inherits our peak, so we import nothing large."""
+    began = time.perf_counter()
+    _, status, usage = os.wait4(os.posix_spawn(sys.executable, [sys.executable, *arguments], os.environ), 0)
+    if status:
+        sys.exit("The child process failed; its message is above.")
+    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def _measure(hours: float, file_format: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        _run_python("-c", _WRITE, f"{folder}/long", file_format, str(3600 * hours))
+        options = ["--kind", "ecg", "--format", file_format, "--jobs", "1", "--out", f"{folder}/out"]
+        return _run_python("-m", "streamemd_nodes", "process", folder, *options)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m tools.long_file", description=__doc__)
+    parser.add_argument("--hours", type=float, default=24.0, help="of two leads at 360 Hz (default: 24)")
+    parser.add_argument("--format", choices=("wfdb", "edf"), default="wfdb", help="read and written")
+    arguments = parser.parse_args()
+    if not 0.01 <= arguments.hours <= 1000:
+        parser.error("--hours must be from 0.01 to 1000")
+    lengths = (0.001, arguments.hours / 10, arguments.hours)  # the first only fills the compiler's cache
+    _, *results = [_measure(hours, arguments.format) for hours in lengths]
+    for hours, (seconds, megabytes) in zip(lengths[1:], results, strict=True):
+        print(f"{hours:g} h of {arguments.format}: {seconds:.1f} s, peak memory {megabytes:.0f} MB")
+    print(f"Ten times the length took {results[1][0] / results[0][0]:.2f} times as long, start-up included.")
+
+
+if __name__ == "__main__":
+    main()
