@@ -10,6 +10,7 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd_nodes.events import RAW, Begin, End, Layout, Output, Samples, Topic
+from streamemd_nodes.markers import MarkerOutlet
 from streamemd_nodes.simulator import Simulator
 
 _BLOCK_SECONDS = 0.02  # of the wall clock, so that a faster replay sends larger blocks and not more
@@ -25,6 +26,7 @@ def play(
     speed: float = 1,
     on_start: Callable[[], None] = lambda: None,
     simulator: Simulator | None = None,
+    markers: MarkerOutlet | None = None,
 ) -> int:
     """Wait for a subscriber, send the pieces as one stream and end it. Returns the samples played.
 
@@ -52,6 +54,8 @@ def play(
             if stop.wait(max(0.0, began + numbers[-1] / (rate * speed) - time.monotonic())):
                 return
             index, played = played, played + len(data)
+            if markers:
+                markers.send_due(played, began, rate)
             yield Samples(topic, run, layout, index, data, began + numbers / rate, lossless=lossless, seq=seq)
 
     last_run: str | None = run

@@ -85,11 +85,12 @@ class Reader:
             if onset < stop and (onset >= start or onset + duration > start)
         ]
 
-    def blocks(self, size: int) -> Iterator[Floats]:
-        """`(size, channels)` arrays from the start, the last perhaps shorter; NaN in gaps."""
-        size = whole("size", size, 1)
+    def blocks(self, size: int, first: int = 0, stop: int | None = None) -> Iterator[Floats]:
+        """`(size, channels)` arrays, the last perhaps shorter; NaN in gaps. `first` and `stop` count samples."""
+        size, first = whole("size", size, 1), whole("first", first, 0, self.length)
+        end = self.length if stop is None else whole("stop", stop, first, self.length)
         step = size * max(1, self._step // size)
-        pieces = (self._rows(at, min(at + step, self.length)) for at in range(0, self.length, step))
+        pieces = (self._rows(at, min(at + step, end)) for at in range(first, end, step))
         return (piece[at : at + size] for piece in pieces for at in range(0, len(piece), size))
 
     def read(self) -> Recording:

@@ -8,6 +8,7 @@ from streamemd.arrays import Floats
 from streamemd.formats.recording import Span
 
 _FEWEST_IN_A_WINDOW = 8
+_JITTER_MARGIN = 3  # a false gap would shift every later sample
 
 
 class Grid:
@@ -17,17 +18,10 @@ class Grid:
     """
 
     def __init__(self, stamps: Floats, fs: float) -> None:
-        window = max(1, min(max(round(fs), _FEWEST_IN_A_WINDOW), (len(stamps) - 1) // 4))
-        period = float(np.median(stamps[window:] - stamps[:-window])) / window if len(stamps) > 1 else 0.0
-        period = period if period > 0.01 / fs else 1 / fs
-        # Where most windows hold a loss, the typical single step is the better guide.
-        if len(stamps) > 1 and abs(np.median(np.diff(stamps)) * fs - 1) < 1e-3 < period * fs - 1:
-            steps = np.diff(stamps) * fs
-            period = 1 / fs if np.all((steps > 0.5) & (np.abs(steps - steps.round()) < 0.01)) else period
-            window = 1 if period == 1 / fs else window
+        window, period = _window_and_period(stamps, fs)
         lag = stamps - period * np.arange(len(stamps))
         spreads = np.ptp(lag[: len(lag) // window * window].reshape(-1, window), axis=1)
-        least = float(np.quantile(spreads, 0.25)) + period / 2
+        least = _JITTER_MARGIN * float(np.median(spreads)) + period / 2
         self.stored, skipped = [0], [0]
         for at in (np.flatnonzero(np.diff(lag) > least) + 1).tolist():
             step = lag[at : at + window].min() - lag[max(self.stored[-1], at - window) : at].min()
@@ -49,6 +43,16 @@ class Grid:
         """Where events stamped on the same clock lie, in seconds from the first sample at the stated rate."""
         beyond = stamps - np.clip(stamps, self._times[0], self._times[-1])
         return np.interp(stamps, self._times, self._places) / self._fs + beyond
+
+
+def _window_and_period(stamps: Floats, fs: float) -> tuple[int, float]:
+    """How many samples it takes to see through the jitter, and the true seconds from one to the next."""
+    steps = np.diff(stamps) * fs
+    if not len(steps) or (np.all(np.abs(steps - steps.round()) < 0.01) and steps.round().min() == 1):
+        return 1, 1 / fs
+    window = max(1, min(max(round(fs), _FEWEST_IN_A_WINDOW), len(steps) // 4))
+    period = float(np.median(stamps[window:] - stamps[:-window])) / window
+    return window, period if period > 0.01 / fs else 1 / fs
 
 
 def _fitted_ends(stamps: Floats) -> Floats:

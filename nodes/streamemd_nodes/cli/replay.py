@@ -4,10 +4,11 @@ import argparse
 import itertools
 import logging
 import math
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from threading import Event as Flag
 
+from streamemd_nodes.cli import selection
 from streamemd_nodes.cli.demo import FAULTS_HELP
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
@@ -15,11 +16,12 @@ from streamemd_nodes.interrupts import stop_on_interrupt
 log = logging.getLogger(__name__)
 
 _SLOWEST = 0.001
+_VALUES_IN_A_PIECE = 2**18
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a WFDB, EDF or BDF recording")
+    add("file", type=Path, metavar="FILE", help=selection.FILE_HELP)
     add("--to", required=True, metavar="ADDRESS", help="lsl://NAME, tcp://HOST:PORT or ipc://PATH")
     add("--name", help="the stream's name in ZeroMQ topics (default: the file's name)")
     add("--speed", type=float, default=1.0, metavar="N", help="times true pace (default: 1; 0: unlimited)")
@@ -28,17 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key", metavar="FILE", help="this program's secret key, from `streamemd keys`")
     add("--allow", action="append", metavar="PATH", help="a public key that may connect, or a folder of them")
     add("--server-key", metavar="FILE", help="the public key of the side that connect: reaches")
+    selection.add_arguments(parser)
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
-    from streamemd.formats import read
+    from streamemd.formats import open_recording
     from streamemd_nodes.events import Layout
     from streamemd_nodes.keys import Keys
+    from streamemd_nodes.markers import MarkerOutlet
     from streamemd_nodes.replay import play
     from streamemd_nodes.simulator import Simulator
     from streamemd_nodes.transports import open_output
-    from streamemd_nodes.transports.address import parse_address
+    from streamemd_nodes.transports.address import LslAddress, parse_address
     from streamemd_nodes.transports.limits import check_stream_name
 
     speed = arguments.speed or math.inf
@@ -47,21 +51,28 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     address = parse_address(arguments.to, bind=True)
     keys = Keys.load(arguments.key, arguments.allow, arguments.server_key)
     simulator = Simulator.parse(arguments.faults)
-    recording = read(arguments.file)
+    reader = open_recording(arguments.file, **selection.options(arguments))
     name = check_stream_name(arguments.file.stem if arguments.name is None else arguments.name)
-    samples = recording.samples
-    if not len(samples):
-        raise StreamemdError(f"{arguments.file} holds no samples; choose another recording")
-    layout = Layout(float(recording.fs), tuple(recording.channels), tuple(recording.units))
-    pieces = itertools.repeat(samples) if arguments.loop else [samples]
-    stop = Flag()
+    annotations = reader.annotations if isinstance(address, LslAddress) else []
+    for note in reader.notes:
+        log.warning("%s", note)
+    types = tuple(reader.types) if any(reader.types) else ()
+    layout = Layout(reader.fs, tuple(reader.channels), tuple(reader.units), types)
+    size = max(1, _VALUES_IN_A_PIECE // len(reader.channels))
+    pieces = (piece for _ in (itertools.count() if arguments.loop else [0]) for piece in reader.blocks(size))
+    stop, markers = Flag(), None
     lossless_until = None if speed == 1 else stop  # at true pace it is a live sensor, which waits for nobody
-    with (
-        stop_on_interrupt(stop),
-        closing(open_output(address, keys, lossless_until=lossless_until)) as output,
-    ):
-        log.info(
-            "%s: %s, %.1f s. Waiting for a subscriber on %s.", name, layout, len(samples) / layout.fs, address
+    with stop_on_interrupt(stop), ExitStack() as opened:
+        if annotations and isinstance(address, LslAddress):
+            outlet = MarkerOutlet(
+                f"{address.name}-markers", annotations, reader.fs, reader.length, arguments.loop
+            )
+            markers = opened.enter_context(closing(outlet))
+            log.info("Annotations: %d, on %s-markers.", len(annotations), address)
+        output = opened.enter_context(closing(open_output(address, keys, lossless_until=lossless_until)))
+        seconds = reader.length / reader.fs
+        log.info("%s: %s, %.1f s. Waiting for a subscriber on %s.", name, layout, seconds, address)
+        sent = play(
+            pieces, name, layout, output, stop, speed, lambda: log.info("Playing."), simulator, markers
         )
-        sent = play(pieces, name, layout, output, stop, speed, lambda: log.info("Playing."), simulator)
     log.info("%s", simulator.summary() if simulator else f"Sent {sent} samples.")

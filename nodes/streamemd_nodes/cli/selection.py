@@ -4,6 +4,8 @@ import argparse
 import re
 from typing import Any
 
+FILE_HELP = "WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY or delimited text"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to read").add_argument
