@@ -1,16 +1,39 @@
 """From a text file to its signals."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from os import PathLike
+from pathlib import Path
 
-from streamemd.arrays import Floats
+import numpy as np
+
+from streamemd.arrays import Flags, Floats, Indices
+from streamemd.checks import positive
 from streamemd.errors import StreamemdError
+
+_MOST_FILLED_VALUES = 50_000_000  # a wrong stamp must not fill the memory with NaN
 
 
 @dataclass(frozen=True, eq=False)
 class TextTable:
-    """The signals of a text file. Each gap is ``(start, stop)`` in seconds from the first sample."""
+    """The signals of a text file.
+
+    Attributes
+    ----------
+    samples
+        ``(samples, channels)``; NaN where a cell is empty or rows are missing.
+    fs
+        The rate in Hz.
+    channels, units
+        A label and a unit for each channel. A unit that the file does not state is empty.
+    notes
+        What was left out or assumed.
+    gaps
+        ``(start, stop)`` in seconds from the first sample, wherever every channel is missing.
+    start_time
+        When the first sample was taken, if the file says.
+    """
 
     samples: Floats
     fs: float
@@ -22,5 +45,83 @@ class TextTable:
 
 
 def read_text(path: str | PathLike[str], *, fs: float | None = None) -> TextTable:
-    """Read a delimited text file."""
-    raise StreamemdError(f"{path} is text, which cannot be read yet.")
+    """Read a delimited text file. `fs` is the rate in Hz, and overrides whatever the file says."""
+    given = None if fs is None else positive("fs", fs)
+    try:
+        return _read(Path(path), given)
+    except StreamemdError as error:
+        raise StreamemdError(f"{path} {error}") from error.__cause__
+
+
+def _read(path: Path, given: float | None) -> TextTable:
+    # These load pandas, which no other format needs.
+    from streamemd.formats.text import clocks, columns, decoding, layout, preamble, roles, timing
+
+    notes: list[str] = []
+    lines = decoding.read_lines(path, notes)
+    table = layout.find_layout(lines, notes)
+    found, line_of = columns.read_columns(lines, table, notes)
+    stated = None
+    with suppress(*([StreamemdError] if given else [])):
+        stated = preamble.stated_rate(lines[: table.rows[0]])
+    if skipped := table.rows[-1] - table.rows[0] + 1 - len(table.rows):
+        notes.append(f"Skipped blank or comment lines between rows: {skipped}.")
+    del lines
+
+    cast = roles.assign_roles(found, notes)
+    values = np.column_stack([column.values for column in cast.signals])
+    keep = ~np.isnan(values).all(axis=1)
+    if not keep.all():
+        # A row without samples holds a sample's place, unless it is there for an event or lacks its time.
+        holds_place = np.ones(len(keep), dtype=bool)
+        for column in found:
+            filled = np.array(column.texts, dtype=object) != "" if column.texts else ~np.isnan(column.values)
+            if column in (cast.clocks + cast.counters)[:1]:
+                holds_place &= filled
+            elif column not in cast.clocks + cast.counters and filled[keep].mean() < 0.5:
+                holds_place &= ~filled
+        keep |= holds_place
+    if not keep.all():
+        notes.append(
+            f"Skipped rows that hold no samples: {np.sum(~keep)}, from line {line_of[keep.argmin()]}."
+        )
+        values, line_of = values[keep], line_of[keep]
+        for column in cast.clocks + cast.counters:
+            column.values = column.values[keep]
+            column.texts = [text for text, kept in zip(column.texts, keep, strict=False) if kept]
+    if empty := np.isnan(values).sum():
+        line = line_of[np.isnan(values).any(axis=1).argmax()]
+        notes.append(f"Read cells that hold no finite number as missing: {empty}, from line {line}.")
+
+    fs, places = timing.settle_timing(cast, given, stated, line_of, notes)
+    samples = _spread(values, places, fs, line_of)
+    named = len(cast.signals) == 1 and not cast.signals[0].label and table.preamble.label
+    return TextTable(
+        samples=samples,
+        fs=float(fs),
+        channels=[table.preamble.label] if named else cast.labels,
+        units=[column.unit or table.preamble.unit for column in cast.signals],
+        notes=notes,
+        gaps=_runs(np.isnan(samples).all(axis=1), fs),
+        start_time=clocks.start_time(cast.clocks) or table.preamble.start_time,
+    )
+
+
+def _spread(values: Floats, places: Indices, fs: float, line_of: Indices) -> Floats:
+    missing = int(places[-1]) + 1 - len(values)
+    if not missing:
+        return values
+    if missing * values.shape[1] > max(_MOST_FILLED_VALUES, values.size):
+        steps = np.diff(places)
+        raise StreamemdError(
+            f"jumps ahead by {steps.max() / fs:g} s in line {line_of[steps.argmax() + 1]}, too far to fill "
+            "as a gap. Correct that line, or split the file there."
+        )
+    samples = np.full((places[-1] + 1, values.shape[1]), np.nan)
+    samples[places] = values
+    return samples
+
+
+def _runs(flags: Flags, fs: float) -> list[tuple[float, float]]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)) / fs
+    return [(float(start), float(stop)) for start, stop in edges.reshape(-1, 2)]

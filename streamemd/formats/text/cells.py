@@ -1,0 +1,97 @@
+"""What one cell may hold: a number, a stamp, nothing, a unit or a heading."""
+
+import csv
+import re
+
+WHITESPACE = " "
+ONE_COLUMN = "\x1f"  # a separator that no text holds
+
+MISSING = frozenset(
+    ["", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "∞", "-∞"]
+    + [sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")]
+    + ["#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"]
+)
+SECONDS_IN = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "µs", "usec", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nsec", "nanos", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "mins", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hours"], 3600.0),
+}
+VOLTS = re.compile(r"[munµ]?V|(?:micro|milli)?volts?", re.IGNORECASE)
+_OTHER_UNITS = re.compile(
+    r"-|%|m?g|[kc]?Hz|bpm|mmHg|cmH2O|k?Pa|°[CF]?|deg[CF]?|(?:deg|°|rad)/s|m/s.{0,2}|a\.?u\.?|n\.?u\.?|adu|adc"
+    r"|lsb|counts?|raw|units?|samples?|[uµ]S|[kM]?(?:Ohm|Ω)|dB|[mc]m|kg|m?l(?:/\w+)?|[h:]*mm:ss.*|[\d.]+ ?sec",
+    re.IGNORECASE,
+)
+# Loose on purpose: a badly spelled number must count as data, so that it is refused and not skipped.
+_NUMBER = re.compile(
+    r"\(?[-+]?(?:\d+(?:[.,'\u2019\xa0\u202f]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?|[-+]?\d{1,3}(?: \d{3})+[.,]\d+"
+)
+TIME_OF_DAY = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?(?:\s*([AaPp])\.?[Mm])?")
+DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})")
+_STAMP = re.compile(r"\[?(?:\d+:\d\d?|\d{1,4}([-/.])(?:\d\d?|[A-Za-z]{3})\1\d{1,4})[-+\d:/., TZAPMUCG]*\]?")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\W\d_]+)")
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes and padding."""
+    if separator == WHITESPACE:
+        cells = re.findall(r"\"[^\"]*\"|'[^']*'|[^ \t]+", line)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [line]
+    return [_unquote(cell.strip()) for cell in cells]
+
+
+def _unquote(cell: str) -> str:
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"" else cell
+
+
+def filled_width(cells: list[str]) -> int:
+    """The count of cells, less the empty ones at the end."""
+    return max((number for number, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(_STAMP.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+", cell)
+
+
+def is_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    return cell.lower() not in MISSING and not is_value(cell)
+
+
+def tidy_unit(cell: str) -> str:
+    """A unit without its brackets, and with one spelling of micro."""
+    if cell[:1] + cell[-1:] in ("()", "[]"):
+        cell = cell[1:-1].strip()
+    cell = cell.replace("\N{GREEK SMALL LETTER MU}", "µ")
+    return {"-": "", "мкВ": "µV", "мВ": "mV"}.get(cell, cell)
+
+
+def is_unit(cell: str) -> bool:
+    unit = tidy_unit(cell)
+    return not unit or unit.lower() in SECONDS_IN or any(p.fullmatch(unit) for p in (VOLTS, _OTHER_UNITS))
+
+
+def label_and_unit(heading: str, *, any_unit: bool) -> tuple[str, str]:
+    """Part ``ECG (mV)``, ``ECG [mV]`` or ``ecg_mV``. ``EEG (left)`` stays whole unless `any_unit`."""
+    heading = re.sub(r"^'(?=\s*[-=+@'])", "", heading)  # the guard against spreadsheet formulas
+    if (match := _BRACKETED.fullmatch(heading)) and match[1]:
+        unit = match[2] or match[3] or ""
+        if any_unit or is_unit(unit) or (match[3] and not unit.isdigit()):
+            return match[1], tidy_unit(unit.strip())
+    if match := _SUFFIXED.fullmatch(heading):
+        unit = tidy_unit(match[2])
+        # A bare V may be a lead, as in "Lead V".
+        if (VOLTS.fullmatch(unit) and len(unit) > 1) or (unit in SECONDS_IN and unit != "h"):
+            return match[1], unit
+    return heading, ""

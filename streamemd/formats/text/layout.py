@@ -1,0 +1,235 @@
+"""Where a file's table begins, how its cells are parted and what its columns are called."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from statistics import median_high
+
+from streamemd.errors import StreamemdError
+from streamemd.formats.text import cells
+from streamemd.formats.text.cells import ONE_COLUMN, WHITESPACE, filled_width, is_text, is_value, split
+from streamemd.formats.text.preamble import COMMENT_MARKS, Preamble, is_setting, read_preamble
+
+_HEAD_LINES = 2000  # the table must begin within these
+_PROBE_ROWS = 300
+_LONGEST_FOOTER = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A file's table. `rows` indexes the file's lines, and `probe` holds some of them as cells."""
+
+    separator: str
+    rows: list[int]
+    probe: list[list[str]]
+    labels: list[str]
+    units: list[str]
+    preamble: Preamble
+
+
+def find_layout(lines: list[str], notes: list[str]) -> Layout:
+    # A spreadsheet's errors begin with the comment mark.
+    content = [
+        number
+        for number, line in enumerate(lines)
+        if line[:1].isdigit()
+        or ((text := line.lstrip()) and (not text.startswith(COMMENT_MARKS) or _is_error_cell(text)))
+    ]
+    if not content:
+        raise StreamemdError("holds no samples: it is empty or all comments. Export the recording again.")
+    numeric = (lines[row] for row in reversed(content[:_HEAD_LINES]) if _is_mostly_numbers(lines[row]))
+    sample = list(islice(numeric, _PROBE_ROWS))[::-1]
+    if not sample:
+        raise StreamemdError("holds no samples: no line is a row of numbers. Name the file of the signals.")
+    separator = _separator(sample)
+    first = _first_row(lines, content, sample, separator)
+    if separator == "," and _has_decimal_commas_only(lines, content[first], sample):
+        separator = ONE_COLUMN
+        first = _first_row(lines, content, sample, separator)
+    rows = _without_footer(lines, content[first:], separator, notes)
+    probe = [split(lines[row], separator) for row in rows[: _PROBE_ROWS // 2]]
+    probe += [split(lines[row], separator) for row in rows[len(probe) : -1 : len(rows) // _PROBE_ROWS + 1]]
+    width = median_high(map(filled_width, probe))
+    preamble = read_preamble(lines[: rows[0]])
+    headings, units = (preamble.names, []) if preamble.names else _header(lines, rows[0], separator, width)
+    if headings and len(headings) < width:
+        if len(headings) != width - 1 or not _count_up([row[0] for row in probe[:9]]):
+            raise StreamemdError(
+                f"names {len(headings)} columns, but its rows from line {rows[0] + 1} have {width}. Name "
+                "every column; if commas are both separators and decimal marks, export it with semicolons."
+            )
+        headings = ["", *headings]  # R leaves its row numbers unnamed
+    if not headings and width > max(len(rows), 32):
+        raise StreamemdError(
+            f"has {width} columns of {len(rows)} rows. Transpose it, so that a row is a sample."
+        )
+    if width == 1 and headings and re.search(r"\d\.\d+$", headings[0]):
+        raise StreamemdError(
+            f"has {headings[0]!r} above line {rows[0] + 1}, which may be a heading or a spoilt sample. "
+            "Correct or delete it."
+        )
+    parted = [cells.label_and_unit(text, any_unit=headings[0] == "time_s") for text in headings]
+    units += [""] * len(parted)
+    units = [unit or cells.tidy_unit(below) for (_, unit), below in zip(parted, units, strict=False)]
+    return Layout(separator, rows, probe, [label for label, _ in parted], units, preamble)
+
+
+def _is_error_cell(line: str) -> bool:
+    return re.split(r"[,;|\s]", line, maxsplit=1)[0].lower() in cells.MISSING
+
+
+def _is_mostly_numbers(line: str) -> bool:
+    words = re.findall(r"[^\s,;|\"']+", line[:2000])
+    values = sum(map(is_value, words))
+    return values > 0 and (is_value(words[0]) or 4 * values >= len(words))
+
+
+def _separator(sample: list[str]) -> str:
+    sample = sample[len(sample) // 2 :]  # clear of the preamble
+    for separator in "\t;|":
+        if 2 * sum(separator in line for line in sample) > len(sample):
+            return separator
+
+    def share_of_values(separator: str) -> float:
+        parts = [cell for line in sample for cell in split(line, separator)]
+        return round(1 - sum(map(is_text, parts)) / len(parts), 1)
+
+    # A word in a column of its own is no reason to prefer spaces to commas.
+    if all("," in line for line in sample) and not any(re.search(r"\d +[-+]?\d+,", line) for line in sample):
+        return ","
+    return max((",", WHITESPACE), key=share_of_values)
+
+
+def _first_row(lines: list[str], content: list[int], sample: list[str], separator: str) -> int:
+    """The place in `content` of the first row of data, even if one of its cells is spoilt."""
+    typical = [split(line, separator) for line in sample[len(sample) // 2 :]]
+    columns = [
+        column
+        for column in range(max(map(len, typical)))
+        if 2 * sum(is_value(row[column]) for row in typical if column < len(row)) > len(typical)
+    ]
+
+    def counts(place: int) -> tuple[int, int]:
+        row = split(lines[content[place]], separator)
+        found = [row[column] for column in columns if column < len(row)]
+        return sum(map(is_value, found)), sum(map(is_text, found))
+
+    def is_row(place: int) -> bool:
+        row = split(lines[content[place]], separator)
+        values, texts = counts(place)
+        if len(row) == 1 and columns != [0] and place + 1 < len(content) and counts(place + 1)[1]:
+            return False  # a lone number or date above the header
+        return not texts and (values > 0 or (any(row) and not any(map(is_text, row))))
+
+    places = range(min(len(content), _HEAD_LINES)) if columns else ()
+    first = next((place for place in places if is_row(place) and counts(place)[0]), None)
+    if first is None:
+        raise StreamemdError(
+            "holds no table of numbers. Export it with one row a sample and one column a channel."
+        )
+    names = split(lines[content[first]], separator)
+    if first == 0 and len(content) > 2 and _are_column_numbers(names, typical):
+        return 1
+    while first > 0:
+        line = lines[content[first - 1]]
+        row = split(line, separator)
+        under_header = first > 1 and counts(first - 2) == (0, len(columns))
+        spoilt = counts(first - 1)[0] > 0 and (is_value(row[0]) or under_header or len(columns) > 2)
+        numbered = is_text(row[0]) and len(row) > 2 and _count_up(row[1:]) and not under_header
+        if numbered or is_setting(line) or len(row) <= columns[-1] or set(row) <= {"", "-", "--"}:
+            break
+        if not spoilt and not is_row(first - 1):
+            break
+        first -= 1
+    return first
+
+
+def _are_column_numbers(row: list[str], typical: list[list[str]]) -> bool:
+    """Whether a first row like ``0,1,2`` is the header that pandas writes, and not samples."""
+    names = row[not row[0] :]
+    if len(row) < 2 or names[0] != "0" or not _count_up(names):
+        return False
+    return not row[0] or all("." in other[-1] for other in typical) or (len(row) > 3 and row not in typical)
+
+
+def _count_up(texts: list[str]) -> bool:
+    return all(text.isdecimal() for text in texts) and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
+
+
+def _has_decimal_commas_only(lines: list[str], first: int, sample: list[str]) -> bool:
+    """Whether rows like ``27,648`` hold one number each and not two."""
+    rows = [line.strip() for line in sample if is_value(split(line, ",")[0])]
+    pairs = [row.split(",") for row in rows if "," in row]
+    if not pairs or not all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", row) for row in rows):
+        return False
+    headings = _header(lines, first, ",", 2)[0]
+    if len(headings) > 1:
+        return False
+    if any(whole == "-0" or re.match(r"0\d", fraction) for whole, fraction in pairs):
+        return True
+    if _header(lines, first, ONE_COLUMN, 1)[0] or read_preamble(lines[:first]).label:
+        return True
+    if len({int(b[0]) - int(a[0]) for a, b in pairwise(pairs)} - {0}) == 1 and pairs[0][0] != pairs[1][0]:
+        return False  # a counter or a clock, and a signal
+    raise StreamemdError(
+        f"is ambiguous: {lines[first].strip()!r} in line {first + 1} may be two columns or one number "
+        "with a decimal comma. Add a line above it that names the column or columns."
+    )
+
+
+def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[list[str], list[str]]:
+    """The headings and the row of units, each empty if there is none."""
+    units: list[str] = []
+    above = [line.strip(" ") for line in reversed(lines[:first]) if re.match(r"(?!```).*[^\s,;|=\"-]", line)]
+    for place, line in enumerate(above):
+        commented = line.startswith(COMMENT_MARKS) and not re.match(r"[#%][,;\t]", line)
+        text = line.lstrip("#%/ ") if commented else line
+        row = split(text, separator)
+        if separator == WHITESPACE and len(row) != width:
+            spaced = re.split(r"\s{2,}|\t|\s*,\s*", text)
+            row = spaced if len(spaced) == width else re.findall(r"\S+(?: [(\[]\S*[)\]])?", text)
+        count = filled_width(row)
+        known = [cell for cell in row if cell and cells.is_unit(cell)]
+        is_units = 2 * len(known) > sum(map(bool, row)) or all(
+            re.fullmatch(r"([(\[].*[)\]])?", c) for c in row
+        )
+        if not units and is_units and (count <= width or len(known) == count) and not is_setting(text):
+            units = row
+            continue
+        if is_setting(text) or text.lower().startswith("sep=") or (read_preamble([text]).unit and width < 3):
+            if commented:
+                continue
+            break
+        if width == 1 and (commented or count > 1 or re.search(r"[:=;\t]|,.", text.rstrip(",;\t "))):
+            if commented and cells.label_and_unit(text, any_unit=False)[1] and not re.search("[:=]", text):
+                return [text], units
+            if commented:
+                continue
+            break
+        if commented and (count != width or re.search("[:=]", text)):
+            continue
+        if width > 1 and (count < 2 or (count < width and (place or re.search("[:=]", text)))):
+            if len(row) < width or not place == 0 < row.index(next(filter(None, row))):
+                break
+        if count > width and (separator == WHITESPACE or not lines[first - 1].strip()):
+            break  # a title
+        return row[: max(count, width)], units
+    # Headings such as "s,mV" name the columns as well as their units.
+    return ([cells.tidy_unit(unit) for unit in units], units) if len(units) >= width else ([], [])
+
+
+def _without_footer(lines: list[str], rows: list[int], separator: str, notes: list[str]) -> list[int]:
+    """Drop the empty rows, totals and remarks below the data."""
+    end = len(rows)
+    while end > 1 and not lines[rows[end - 1]].strip(",;|\t "):
+        end -= 1
+    filled, top = end, split(lines[rows[0]], separator)
+    while end > max(1, filled - _LONGEST_FOOTER) and not is_text(top[0]):
+        row = split(lines[rows[end - 1]], separator)
+        is_remark = not re.search(r"\d", row[0]) or ":" in row[0] or (len(top) > 1 and len(row) == 1)
+        if not (is_text(row[0]) and not row[0][0].isdigit() and is_remark):
+            break
+        end -= 1
+    if end < filled:
+        notes.append(f"Left out the text below the table, from line {rows[end] + 1}.")
+    return rows[:end]

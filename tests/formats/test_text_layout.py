@@ -1,0 +1,180 @@
+"""The same table, saved in many ways, gives the same signals; a spoilt one names its fault."""
+
+import re
+
+import numpy as np
+import pytest
+
+from streamemd.errors import StreamemdError
+from streamemd.formats.text import read_text
+
+SIGNALS = np.round(np.random.default_rng(1).normal(0, 40, (60, 2)), 3)
+HEADER = "time (s),Fp1 (µV),Fp2 (µV)\n"
+BODY = "".join(f"{n / 250:.3f},{a:.3f},{b:.3f}\n" for n, (a, b) in enumerate(SIGNALS))
+CLEAN = HEADER + BODY
+BARE = "".join(f"{a:.3f},{b:.3f}\n" for a, b in SIGNALS)
+LONE = "".join(f"{a:.3f}\n" for a in SIGNALS[:, 0])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_text(path, **options)
+
+    return read
+
+
+def with_line(number, line):
+    lines = CLEAN.split("\n")
+    lines[number - 1] = line
+    return "\n".join(lines)
+
+
+SAME = {
+    "clean": CLEAN,
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman")
+    },
+    **{name: CLEAN.replace("µ", "\u03bc").encode(name) for name in ("gbk", "cp932", "cp949")},
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "spaces": CLEAN.replace(",", " "),
+    "aligned": CLEAN.replace(",", "    ").replace("\n", "\n  "),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
+    "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', CLEAN),
+    "quotes": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
+    "single quotes": re.sub(r"[^,\n]+", r"'\g<0>'", CLEAN),
+    "trailing separators": HEADER + BODY.replace("\n", ",\n") + ",,,\n,,,\n",
+    "blank lines": CLEAN.replace("\n", "\n \n"),
+    "empty row": CLEAN.replace("\n0.020", "\n,,\n0.020"),
+    "comments": "# a, b, c\n" + CLEAN.replace("\n0.020", "\n# moved, 1, 2\n0.020"),
+    "commented header": "# by numpy\n# " + CLEAN,
+    "preamble": "sep=,\nStudy 12\n2024-05-31\nAge,41\nNotch,50 Hz\n\n" + CLEAN,
+    "unit row": "time,Fp1,Fp2\n(s),[µV],µV\n" + BODY,
+    "group row": ",front,front\n" + CLEAN,
+    "suffixes": "t_s,Fp1_µV,Fp2 [µV]\n" + BODY,
+    "footer": CLEAN + "Total,1,2\nEnd of data\n",
+    "typographic minus": CLEAN.replace("-", "\u2212"),
+    "row names": HEADER + "".join(f'"{n}",{line}\n' for n, line in enumerate(BODY.split(), 1)),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_every_ordinary_form_gives_the_same_table(read, form):
+    table = read(SAME[form])
+    assert (table.fs, table.channels, table.units, table.gaps) == (250, ["Fp1", "Fp2"], ["µV", "µV"], [])
+    np.testing.assert_array_equal(table.samples, SIGNALS)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no samples"),
+        (HEADER, "no samples"),
+        (b"PK\x03\x04abc", "workbook"),
+        (bytes(range(256)), "neither text"),
+        (CLEAN.encode("utf-16")[:-1], "cut off"),
+        (CLEAN + "\0" * 40, "zero bytes in line 62"),
+        (CLEAN + "0.240,1", "cut off in line 62"),
+        (CLEAN + "0.240,1.234,5.6", "cut off in line 62"),
+        (with_line(9, "0.028,1.0"), "lacks cells in line 9"),
+        (with_line(9, "0.028,1.0,2.0,3.0"), "more cells in line 9"),
+        (with_line(61, "0.236,1,2,3,4,5,6"), "more cells in line 61"),
+        (with_line(9, '0.028,"1.0,2.0'), "quote that is not closed in line 9"),
+        (with_line(2, "0.000,about 1,2"), "'about 1' in line 2"),
+        (with_line(2, "about 0,1,2"), "'about 0' in line 2"),
+        (with_line(9, "0.028,(1.5),2"), r"'\(1.5\)' in line 9"),
+        (CLEAN + CLEAN, "line 62"),
+        (CLEAN + BODY + BODY, "back in time .* line"),
+        (CLEAN.replace(".", ","), "names 3 columns"),
+        (BARE, "--fs"),
+        ("512,498\n530,470\n501,466\n", "two columns or one number"),
+        ("a\tb\n" + "1,024\t5\n998\t7\n" * 9, "thousands"),
+        ("Sample rate: 1,000 Hz\n" + BARE, "unclear rate in line 1"),
+        ("# fs = 100\n# fs = 200\n" + BARE, "100 Hz in line 1 and 200 Hz in line 2"),
+        ("# Sample rate: 500\n" + CLEAN, "states 500 Hz, but time shows 250 Hz"),
+        ("time,marker\n0.1,0\n0.2,1\n", "no signal"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_a_spoilt_or_ambiguous_file_is_refused_with_its_cause(read, content, message):
+    with pytest.raises(StreamemdError, match=f"table.csv .*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#DIV/0!", "inf"])
+def test_a_missing_cell_keeps_its_place(read, cell):
+    table = read(f"{cell},1.5\n{BARE}{cell},2.5\n", fs=100)
+    np.testing.assert_array_equal(table.samples, [[np.nan, 1.5], *SIGNALS, [np.nan, 2.5]])
+    assert "missing: 2, from line 1" in " ".join(table.notes)
+
+
+@pytest.mark.parametrize(
+    ("line", "fs"),
+    [
+        ("%Sample Rate = 250.0 Hz", 250),
+        ("# Sampling Rate (Hz):= 1000.00", 1000),
+        ("fs,128,128", 128),
+        ("sampling_frequency: 2 kHz", 2000),
+        ("Abtastrate;173,61", 173.61),
+        ("Sampling interval: 4 ms", 250),
+        ("# high-pass 0.5 Hz\n# 200 Hz", 200),
+    ],
+)
+def test_the_rate_is_found_above_a_table_without_headings(read, line, fs):
+    table = read(f"{line}\n{BARE}")
+    assert (table.fs, table.channels) == (fs, ["ch1", "ch2"])
+    np.testing.assert_array_equal(table.samples, SIGNALS)
+
+
+@pytest.mark.parametrize("blank", ["", "\n"])
+@pytest.mark.parametrize(
+    ("rate", "lead", "unit", "number"),
+    [
+        ('Messrate,"512,5 Hertz"', "Ableitung,Ableitung I", "Einheit", r'"\1,\2"'),
+        ("Fréquence d'échantillonnage,512,5\xa0hertz", "Dérivation,Dérivation I", "Unité", r"\1,\2"),
+        ("Frecuencia de muestreo;512,5 hercios", "Derivación;Derivación I", "Unidad", r"\1,\2"),
+        ("サンプルレート,512.5ヘルツ", "誘導,第I誘導", "単位", r"\1.\2"),
+        ("Részletesség,512.5 hertz", "Elvezetés,I. elvezetés", "Egység", r"\1.\2"),
+    ],
+)
+def test_a_watch_export_in_another_language(read, rate, lead, unit, number, blank):
+    values = re.sub(r"(-?\d+)\.(\d+)", number, LONE)
+    table = read(f"Name,A\nVersion,1.90\n{rate}\n\n\n{lead}\n{unit},µV\n{blank}{values}")
+    assert (table.fs, table.channels, table.units) == (512.5, [re.split("[,;]", lead)[1]], ["µV"])
+    np.testing.assert_array_equal(table.samples, SIGNALS[:, :1])
+
+
+@pytest.mark.parametrize(
+    ("header", "body", "channels"),
+    [
+        ("Lead II\n", LONE, ["Lead II"]),
+        ("EEG (left),Lead V\n", BARE, ["EEG (left)", "Lead V"]),
+        ("0,1\n", BARE, ["0", "1"]),
+        ("time,1,2\n", BODY, ["1", "2"]),
+        ("Resting, eyes closed, first run\n\n", BARE, ["ch1", "ch2"]),
+        ("", BODY, ["ch1", "ch2"]),
+    ],
+    ids=range(6),
+)
+def test_headings_are_told_from_samples_and_titles(read, header, body, channels):
+    table = read(header + body, fs=250)
+    assert table.channels == channels
+    np.testing.assert_array_equal(table.samples, SIGNALS[:, : len(channels)])
+
+
+def test_the_csv_that_process_writes_reads_back(read):
+    rows = [
+        f"{n / 173.61:.6f}," + ("," if n in (0, 7, 8) else f"{a},{b}") for n, (a, b) in enumerate(SIGNALS)
+    ]
+    table = read("\n".join(['time_s,\'=A1 (furlong),"Status, left (x) (mV)"', *rows, ""]))
+    assert (table.fs, table.channels, table.units) == (173.61, ["=A1", "Status, left (x)"], ["furlong", "mV"])
+    np.testing.assert_allclose(np.array(table.gaps) * table.fs, [(0, 1), (7, 9)])
+    np.testing.assert_array_equal(table.samples[9:], SIGNALS[9:])
