@@ -75,7 +75,7 @@ class EdfWriter:
             yield f"EDF cannot hold the year {about.start_time.year}, so it states no date"
         if any(len(text) > _LONGEST_TEXT for _, _, text in about.annotations):
             yield f"EDF annotations are cut to {_LONGEST_TEXT} characters"
-        for n in np.flatnonzero(self._spool.whole & (steps != 1)):
+        for n in np.flatnonzero(self._spool.whole & (steps != 1)).tolist():
             yield f"EDF's 16 bits round the whole numbers of {about.channels[n]!r}; WFDB and NPZ keep them"
 
     def _annotations(self, fs: float, padding: int) -> Iterator[bytes]:

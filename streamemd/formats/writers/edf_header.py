@@ -23,7 +23,10 @@ def choose_record(fs: float, length: int, channels: int) -> tuple[int, Decimal]:
     sizes = np.arange(min(math.ceil(fs / 10), (most + 1) // 2), most + 1)
     scale = 10.0 ** (_WIDTH - 2 - np.floor(np.log10(np.maximum(sizes / fs, 1))))
     seconds = np.rint(sizes / fs * scale) / scale
-    best = np.lexsort((np.abs(np.log(seconds)), length % sizes > 0, np.abs(sizes / seconds - fs)))[0]
+    errors = np.abs(sizes / seconds / fs - 1)
+    if errors.all():  # none is exact, so any will do that drifts by under a hundredth of a sample
+        errors = np.maximum(errors, 0.01 / max(length, 10_000))
+    best = np.lexsort((np.abs(np.log(seconds)), length % sizes > 0, errors))[0]
     return int(sizes[best]), Decimal(np.format_float_positional(seconds[best], trim="-"))
 
 
