@@ -11,7 +11,7 @@ import numpy as np
 from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
 from streamemd.formats.recording import Annotation
-from streamemd.formats.source import Channel, Request, Source, cut_short
+from streamemd.formats.source import Channel, Request, Source, between, cut_short
 
 _FIF_UNITS = {107: "V", 112: "T", 201: "T/m", 6: "mol", 110: "S", 114: "°C"}
 _SIGNS_OF_LOSS = re.compile("outside (the )?data range|Invalid tag|Split raw file|MarkerFile", re.IGNORECASE)
@@ -91,7 +91,10 @@ def _source(raw: Any, units: list[str], scales: list[float], notes: list[str]) -
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
     ]
     # MNE gives zeros for the time that an acquisition was paused.
-    gaps = [(round(a * fs), round((a + d) * fs)) for a, d, text in annotations if text == "BAD_ACQ_SKIP"]
+    skips = sorted(
+        (round(a * fs), round((a + d) * fs)) for a, d, text in annotations if text == "BAD_ACQ_SKIP"
+    )
+    gaps = between(between(skips, length), length)  # merges those that overlap
     if joins := [onset for onset, _, text in annotations if text.startswith(_JOINS) and onset * fs >= 1]:
         notes.append(
             f"Separate stretches are joined without a gap in {len(joins)} places, first at {joins[0]:g} s."

@@ -85,7 +85,7 @@ def read(
     path
         A local file. A WFDB record may be named with or without ``.hea``.
     fs
-        The rate in Hz, for a file that states none. It may not contradict the file.
+        The rate in Hz, for a file that states none. It may not contradict a binary format.
     channels
         Labels, wildcards or ``"#N"`` for the Nth channel, all of one rate. By default, the channels at
         the rate that holds the most samples.

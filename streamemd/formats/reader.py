@@ -86,7 +86,7 @@ class Reader:
         ]
 
     def blocks(self, size: int, first: int = 0, stop: int | None = None) -> Iterator[Floats]:
-        """`(size, channels)` arrays, the last perhaps shorter; NaN in gaps. `first` and `stop` count samples."""
+        """`(size, channels)` arrays, the last perhaps shorter. `first` and `stop` count samples."""
         size, first = whole("size", size, 1), whole("first", first, 0, self.length)
         end = self.length if stop is None else whole("stop", stop, first, self.length)
         step = size * max(1, self._step // size)

@@ -55,7 +55,7 @@ def between(covered: Iterable[Span], length: int) -> list[Span]:
     for first, stop in [*covered, (length, length)]:
         if first > reached:
             gaps.append((reached, first))
-        reached = stop
+        reached = max(reached, stop)
     return gaps
 
 

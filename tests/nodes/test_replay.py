@@ -4,7 +4,8 @@ from threading import Event
 import edfio
 import numpy as np
 import pytest
-from nodes.clients import subscribe
+from formats.written import write_edf
+from nodes.clients import PATIENCE, subscribe
 from streamemd_nodes import replay
 from streamemd_nodes.events import End, Layout, Samples
 
@@ -32,6 +33,24 @@ def test_a_loop_is_one_stream_that_ctrl_c_ends(start, address, record):
     command.process.send_signal(signal.SIGINT)
     np.testing.assert_array_equal(raw.values[: 2 * len(samples)], np.tile(samples, (2, 1)))
     np.testing.assert_allclose(np.diff(raw.times), 1 / 250, atol=1e-6)
+    command.finish()
+
+
+def test_a_chosen_part_loops_with_its_markers_on_the_samples_clock(start, address, tmp_path):
+    import pylsl
+
+    path = write_edf(tmp_path / "a.edf", annotations=[(0.5, None, "before"), (1, None, "go"), (2.2, 0, "ü")])
+    to, choice = address("lsl"), ["--channels", "II", "--start", 1, "--stop", 3]
+    command = start("replay", path, "--to", to, "--speed", 20, "--loop", *choice)
+    (found,) = pylsl.resolve_byprop("name", f"{to.removeprefix('lsl://')}-markers", 1, PATIENCE)
+    inlet = pylsl.StreamInlet(found)
+    inlet.open_stream(PATIENCE)
+    raw = subscribe(to, ["raw"]).collect({"raw": 1000})["raw"]
+    texts, times = zip(*(inlet.pull_sample(PATIENCE) for _ in range(4)), strict=True)
+    command.process.send_signal(signal.SIGINT)
+    assert (found.type(), raw.channels, texts) == ("Markers", ["II"], (["go"], ["ü"]) * 2)
+    np.testing.assert_array_equal(raw.values[:1000], np.tile(read(path).samples[250:750, 1:], (2, 1)))
+    np.testing.assert_allclose(times, np.take(raw.times, [0, 300, 500, 800]), rtol=0, atol=1e-6)
     command.finish()
 
 
