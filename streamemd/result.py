@@ -67,7 +67,7 @@ class Result:
     def to_frames(self, fs: float | None = None, channels: Sequence[str] | None = None) -> dict[str, Any]:
         """A pandas frame for each product, by name; absent marks are `<NA>`.
 
-        Signals are indexed by sample number, or given `fs` by seconds. `channels` are labels for the channels.
+        Signals are indexed by sample number, or given `fs` by seconds. `channels` gives their labels.
         """
         products = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         return as_frames(products, self.start, fs, channels)

@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group, naming_group
-from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address
+from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address, parse_destination
 
 _MAX_FILE_BYTES = 2**20
 _DEFAULT_WAIT_SECONDS = 30.0
@@ -100,7 +100,14 @@ class NodeConfig(_Options):
 
     @property
     def output_addresses(self) -> list[Address]:
-        return list(dict.fromkeys(parse_address(text, bind=True) for text in self.to))
+        return [to for to in self._destinations() if not isinstance(to, Path)]
+
+    @property
+    def log_files(self) -> list[Path]:
+        return [to for to in self._destinations() if isinstance(to, Path)]
+
+    def _destinations(self) -> list[Address | Path]:
+        return list(dict.fromkeys(map(parse_destination, self.to)))
 
     @property
     def is_sink(self) -> bool:

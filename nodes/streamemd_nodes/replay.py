@@ -8,13 +8,20 @@ from threading import Event as Flag
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.arrays import Flags, Floats, Indices
+from streamemd.streaming.gaps import runs
 from streamemd_nodes.events import RAW, Begin, End, Layout, Output, Samples, Topic
 from streamemd_nodes.markers import MarkerOutlet
 from streamemd_nodes.simulator import Simulator
 
 _BLOCK_SECONDS = 0.02  # of the wall clock, so that a faster replay sends larger blocks and not more
 _MOST_VALUES_IN_A_BLOCK = 8192
+
+
+def within_gaps(gaps: list[tuple[int, int]], length: int) -> Callable[[Indices], Flags]:
+    """Tells which sample numbers fall in the gaps of a recording that may be played again and again."""
+    edges = np.ravel(gaps)
+    return lambda numbers: np.searchsorted(edges, numbers % length, "right") % 2 == 1
 
 
 def play(
@@ -27,10 +34,12 @@ def play(
     on_start: Callable[[], None] = lambda: None,
     simulator: Simulator | None = None,
     markers: MarkerOutlet | None = None,
+    absent: Callable[[Indices], Flags] | None = None,
 ) -> int:
     """Wait for a subscriber, send the pieces as one stream and end it. Returns the samples played.
 
-    Samples are stamped at the signal's own rate whatever the speed, which may be infinite.
+    Samples are stamped at the signal's own rate whatever the speed, which may be infinite. Those whose
+    numbers `absent` marks are left out, as a sensor leaves out what it lost.
     """
     topic, run = Topic(name, RAW), uuid.uuid4().hex[:12]
     lossless = speed != 1
@@ -56,7 +65,9 @@ def play(
             index, played = played, played + len(data)
             if markers:
                 markers.send_due(played, began, rate)
-            yield Samples(topic, run, layout, index, data, began + numbers / rate, lossless=lossless, seq=seq)
+            for first, end in runs(~absent(numbers)).tolist() if absent else [(0, len(data))]:
+                part, times = data[first:end], began + numbers[first:end] / rate
+                yield Samples(topic, run, layout, index + first, part, times, lossless=lossless, seq=seq)
 
     last_run: str | None = run
     for block in simulator.damage(blocks()) if simulator else blocks():

@@ -10,6 +10,7 @@ from streamemd.checks import positive, within
 from streamemd.errors import StreamemdError
 from streamemd.formats.delimited import open_text
 from streamemd.formats.edf import looks_like_edf, open_edf
+from streamemd.formats.log import open_log
 from streamemd.formats.mne import open_brainvision, open_eeglab, open_fif
 from streamemd.formats.npy import open_npy
 from streamemd.formats.reader import Reader
@@ -35,6 +36,7 @@ _OPENERS: dict[str, Opener] = {
     ".set": open_eeglab,
     ".wav": open_wav,
     ".npy": open_npy,
+    ".smd": open_log,
     ".csv": open_text,
     ".tsv": open_text,
     ".txt": open_text,
@@ -58,8 +60,10 @@ def open_recording(
     with explained(Path(path)):
         file = _locate(Path(os.path.expanduser(path)))
         opener = _by_name(file) or (open_edf if looks_like_edf(file) else open_text)
-        if stream is not None and opener is not open_xdf:
-            raise StreamemdError(f"{file} is not an XDF file, so it has no streams. Leave --stream out.")
+        if stream is not None and opener not in (open_xdf, open_log):
+            raise StreamemdError(
+                f"{file} is neither XDF nor a log, so it has no streams. Leave --stream out."
+            )
         source = opener(Request(file, fs, None if stream is None else str(stream)))
         reader = Reader(file, source, channels, start, stop)
     if fs is not None and opener is not open_text and not math.isclose(fs, reader.fs, rel_tol=1e-5):
@@ -76,7 +80,7 @@ def read(
     stop: float | None = None,
     stream: str | int | None = None,
 ) -> Recording:
-    """Read a recording: WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY or delimited text.
+    """Read a recording: WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY, text or a node's log.
 
     Whatever was left out or assumed is in the recording's `notes`, and is given as a warning.
 
@@ -92,7 +96,8 @@ def read(
     start, stop
         Seconds from the file's first sample. The sample at `stop` is not read.
     stream
-        The name or number of a stream in an XDF file. By default, the one with the most values.
+        The name or number of a stream in an XDF file (by default, the one with the most values), or its
+        name in a node's log (by default, the first input).
 
     Raises
     ------

@@ -36,10 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
     from streamemd.formats import open_recording
+    from streamemd.formats.log_records import SUFFIX
     from streamemd_nodes.events import Layout
     from streamemd_nodes.keys import Keys
     from streamemd_nodes.markers import MarkerOutlet
-    from streamemd_nodes.replay import play
+    from streamemd_nodes.replay import play, within_gaps
     from streamemd_nodes.simulator import Simulator
     from streamemd_nodes.transports import open_output
     from streamemd_nodes.transports.address import LslAddress, parse_address
@@ -61,6 +62,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     size = max(1, _VALUES_IN_A_PIECE // len(reader.channels))
     pieces = (piece for _ in (itertools.count() if arguments.loop else [0]) for piece in reader.blocks(size))
     stop, markers = Flag(), None
+    # The node that made a log met its gaps as jumps in the numbering, and must meet them so again.
+    absent = within_gaps(reader.gaps, reader.length) if reader.path.suffix.lower() == SUFFIX else None
     lossless_until = None if speed == 1 else stop  # at true pace it is a live sensor, which waits for nobody
     with stop_on_interrupt(stop), ExitStack() as opened:
         if annotations and isinstance(address, LslAddress):
@@ -73,6 +76,15 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         seconds = reader.length / reader.fs
         log.info("%s: %s, %.1f s. Waiting for a subscriber on %s.", name, layout, seconds, address)
         sent = play(
-            pieces, name, layout, output, stop, speed, lambda: log.info("Playing."), simulator, markers
+            pieces,
+            name,
+            layout,
+            output,
+            stop,
+            speed,
+            lambda: log.info("Playing."),
+            simulator,
+            markers,
+            absent,
         )
     log.info("%s", simulator.summary() if simulator else f"Sent {sent} samples.")

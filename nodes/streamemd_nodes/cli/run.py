@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("config", nargs="?", type=Path, metavar="CONFIG.toml", help="settings; flags override them")
     add("--from", metavar="ADDRESS", help="the input: lsl://NAME, tcp://HOST:PORT or ipc://PATH")
-    add("--to", action="append", metavar="ADDRESS", help="where to publish; may be repeated")
+    add("--to", action="append", metavar="ADDRESS", help="where to publish, or FILE.smd; may be repeated")
     add("--kind", help="the kind of signal: ecg (default), eeg, ppg or generic")
     add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
     add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
@@ -43,6 +43,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.node import Node, compile_kernels
     from streamemd_nodes.transports import open_output, open_source
     from streamemd_nodes.transports.hold import HeldOutput
+    from streamemd_nodes.transports.recorder import RecordedSource, Recorder
     from streamemd_nodes.workers.cluster import cluster_workers
     from streamemd_nodes.workers.local import local_workers
 
@@ -55,6 +56,9 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
         outputs = [stack.enter_context(closing(HeldOutput(open_output(to, keys)))) for to in destinations]
         source = stack.enter_context(closing(open_source(origin, keys)))
+        if recorders := [stack.enter_context(closing(Recorder(path))) for path in config.log_files]:
+            source = RecordedSource(source, recorders)
+            outputs += map(HeldOutput, recorders)
         metrics = stack.enter_context(serve_metrics(config.metrics)) if config.metrics else None
         if config.scheduler:
             pool = stack.enter_context(cluster_workers(config.scheduler, groups))
@@ -67,7 +71,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
             source, outputs, groups, console.show_status, sink=config.is_sink, pool=pool, metrics=metrics
         )
         with stop_on_interrupt(stop):
-            log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(map(str, destinations)))
+            log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(config.to))
             node.run(stop, wait=config.wait_seconds, once=config.once)
 
 

@@ -1,0 +1,113 @@
+"""A node's log as a recording: one run of one signal, with its packets put back in order."""
+
+from array import array
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from streamemd.arrays import Floats
+from streamemd.channels import listed
+from streamemd.errors import StreamemdError
+from streamemd.formats.log_records import records
+from streamemd.formats.recording import Annotation
+from streamemd.formats.source import Channel, Request, Source, between, no_samples
+
+# As in a node: an index further back than this is a sensor that began again.
+_LONGEST_REPEAT_SECONDS, _LONGEST_REPEAT_BLOCKS = 2.0, 16
+_LAYOUT = ("run", "fs", "channels", "units", "types")
+
+
+@dataclass(eq=False)
+class _Run:
+    name: str
+    first: dict[str, Any]  # message
+    blocks: "array[int]" = field(default_factory=lambda: array("q"))  # place, index, stop; and so on
+    reached: int = 0
+
+    def continues_with(self, body: dict[str, Any], count: int) -> bool:
+        repeat = max(
+            _LONGEST_REPEAT_SECONDS * body["fs"], _LONGEST_REPEAT_BLOCKS * count * (body["run"] is not None)
+        )
+        same = all(body.get(key) == self.first.get(key) for key in _LAYOUT)
+        return same and self.reached - body["index"] <= repeat
+
+
+def _values(body: dict[str, Any]) -> Floats:
+    return np.frombuffer(body["data"], body["dtype"]).reshape(-1, len(body["channels"]))
+
+
+def _scan(request: Request) -> tuple[list[_Run], dict[Any, "array[int]"], int]:
+    """The runs of signals, where each run's beats are, and how many places are damaged."""
+    runs: list[_Run] = []
+    current: dict[bytes, _Run] = {}
+    counts: dict[str, int] = {}
+    beats: dict[Any, array[int]] = {}
+    damaged = 0
+    for record in records(request.path):
+        body, damaged = msgpack.unpackb(record.body), damaged + bool(record.skipped)
+        if body["type"] == "end":
+            current.pop(record.topic, None)
+        elif body["type"] == "samples" and (count := len(_values(body))):
+            run = current.get(record.topic)
+            if run is None or not run.continues_with(body, count):
+                name = record.topic.decode().rstrip("/")
+                counts[name] = counts.get(name, 0) + 1
+                run = current[record.topic] = _Run(
+                    name if counts[name] == 1 else f"{name}/{counts[name]}", body
+                )
+                runs.append(run)
+            run.blocks.extend((record.at, body["index"], body["index"] + count))
+            run.reached = max(run.reached, body["index"] + count)
+        elif record.topic.endswith(b"/beats/"):
+            beats.setdefault(body["run"], array("q")).append(record.at)
+    return runs, beats, damaged
+
+
+def open_log(request: Request) -> Source:
+    runs, beats, damaged = _scan(request)
+    if not runs:
+        raise no_samples(request.path)
+    inputs = [run for run in runs if "raw" in run.name.split("/")[1:]] or runs
+    wanted = (inputs[0].name,) if request.stream is None else (request.stream, f"{request.stream}/raw")
+    run = next((run for run in runs if run.name in wanted), None)
+    if run is None:
+        names = listed([run.name for run in runs], 40)
+        raise StreamemdError(f"{request.path} has no stream {request.stream!r}. Choose from {names}.")
+    notes = [f"Skipped {damaged} damaged places, as a crash or a full disk leaves."] if damaged else []
+    if request.stream is None and len(inputs) > 1:
+        others = listed([other.name for other in inputs[1:]], 20)
+        notes.append(f"Read {run.name} and left out {others}. Choose one with --stream.")
+
+    places, starts, stops = np.array(run.blocks).reshape(-1, 3).T
+    origin, first = int(starts[0]), run.first
+    starts, stops, length = starts - origin, stops - origin, run.reached - origin
+    types = first.get("types") or [""] * len(first["channels"])
+    described = zip(first["channels"], first["units"], types, strict=True)
+
+    def fetch(columns: list[int], low: int, high: int) -> Floats:
+        rows = np.full((high - low, len(columns)), np.nan)
+        # Backwards, so that of a packet sent twice the first copy counts, as it did in the node.
+        for record in records(request.path, iter(places[(starts < high) & (stops > low)][::-1].tolist())):
+            body = msgpack.unpackb(record.body)
+            at = body["index"] - origin - low
+            values = _values(body)[max(-at, 0) : high - low - at, columns]
+            rows[max(at, 0) : max(at, 0) + len(values)] = values
+        return rows
+
+    def annotations() -> list[Annotation]:
+        found = (
+            msgpack.unpackb(record.body)["rows"]
+            for record in records(request.path, iter(beats.get(first["run"], ())))
+        )
+        marks = sorted({row["r"] for rows in found for row in rows})
+        return [Annotation((r - origin) / first["fs"], 0.0, "beat") for r in marks]
+
+    order = np.argsort(starts, kind="stable")
+    covered = zip(
+        starts[order].tolist(), np.maximum.accumulate(np.maximum(stops[order], 0)).tolist(), strict=True
+    )
+    gaps = between(covered, length)
+    channels = [Channel(label, unit, first["fs"], length, kind) for label, unit, kind in described]
+    return Source(channels, fetch, lambda _: gaps, annotations, notes)
