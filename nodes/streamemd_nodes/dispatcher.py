@@ -200,7 +200,7 @@ class Dispatcher:
                 self._pool.send(name, Job(now, turns, idle))
 
     def _settle(self, worker: _Worker, outcomes: Sequence[Outcome]) -> None:
-        had_turn, refusals = worker.jobs.popleft(), []
+        had_turn, refusals = worker.jobs.popleft(), list[str]()
         for outcome in outcomes:
             stream = self.streams[outcome.stream]
             if outcome.fault:

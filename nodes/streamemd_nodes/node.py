@@ -83,8 +83,11 @@ class Node:
                 self._do_chores()
             if stop.is_set():
                 self._drain()
-        finally:
-            self._flush()
+        except Exception:
+            if dispatcher.has_served:
+                self._flush()
+            raise
+        self._flush()
         if self._refusals:
             log.warning("%d messages or streams were refused in all", self._refusals)
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from streamemd_nodes.events import STATUS, Begin, End, Event, Rows, Samples, Topic
+from streamemd_nodes.clock import LocalRows, local_times
+from streamemd_nodes.events import STATUS, Begin, End, Event, Samples, Topic
 from streamemd_nodes.status import Vitals
 from streamemd_nodes.workers.jobs import Report
 
@@ -29,7 +30,7 @@ class Outlet:
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=_MOST_ARRIVALS)  # ends of blocks, and when
         self._longest_delay = -math.inf
         self._measured_delay: float | None = None
-        self._last_time = time.monotonic()
+        self._last_time = self._last_local_time = time.monotonic()
 
     def note_arrival(self, block: Samples, now: float) -> None:
         stop = block.index + len(block.data)
@@ -55,7 +56,8 @@ class Outlet:
         if self._longest_delay >= 0:
             self._measured_delay, self._longest_delay = self._longest_delay, -math.inf
         row, begin = self._row(), self._begins[0]
-        self._send(Rows(self._topic, begin.run, [row], begin.layout, np.array([self._last_time])))
+        times, local = np.array([[self._last_time], [self._last_local_time]])
+        self._send(LocalRows(self._topic, begin.run, [row], begin.layout, times, local_times=local))
         return row
 
     def abandon(self, handed_over: int) -> int:
@@ -95,5 +97,5 @@ class Outlet:
             self._arrivals.popleft()
         if self._arrivals:
             self._longest_delay = max(self._longest_delay, time.monotonic() - self._arrivals[0][1])
-        if block.times is not None:
-            self._last_time = float(block.times[-1])
+        if block.times is not None and (local := local_times(block)) is not None:
+            self._last_time, self._last_local_time = float(block.times[-1]), float(local[-1])

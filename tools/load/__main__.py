@@ -47,7 +47,7 @@ def main() -> int:
 
 def _mark(node: psutil.Process, messages: Messages, sent: int, packet: int) -> int:
     """An output's delay runs from when the packet with its first sample was due to when it comes here."""
-    delays, ensembles, loads, last_rows, got = [], set(), [], {}, 0
+    delays, ensembles, loads, last_rows, got = [], set[int](), [], {}, 0
     began, spent = None, 0.0
     for stream, product, message in messages:
         if began is None:

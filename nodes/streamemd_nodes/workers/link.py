@@ -20,6 +20,7 @@ from streamemd_nodes.workers.workshop import Workshop
 log = logging.getLogger(__name__)
 
 _PING, _HELLO, _GROUPS, _READY, _JOB, _REPLY, _STOP = (bytes([code]) for code in range(7))
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)  # pyzmq's enums are slow
 _PING_SECONDS = 0.25
 _DEAD_AFTER_SECONDS = 5.0  # ZeroMQ's own thread answers, so a busy worker does not seem dead
 _HELLO_SECONDS = 2.0
@@ -54,7 +55,7 @@ class Link:
         self._send(worker, _JOB + pack(job))
 
     def replies(self) -> Iterator[tuple[bytes, Reply]]:
-        while self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+        while int(self._socket.get(_EVENTS)) & _READABLE:
             worker, message = self._socket.recv(), self._socket.recv()
             if message == _HELLO and worker not in self._joined:
                 self._joined.add(worker)

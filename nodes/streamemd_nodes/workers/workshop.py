@@ -1,6 +1,7 @@
 """The pipelines of one worker. Nothing that one stream does here can reach another."""
 
 import functools
+import gc
 import logging
 import math
 import time
@@ -19,7 +20,11 @@ log = logging.getLogger(__name__)
 
 _MOST_DRIFT = 1e-4  # between two machines' clocks
 
-warm_up_once = functools.cache(warm_up)
+
+@functools.cache
+def warm_up_once(kind: str) -> None:
+    warm_up(kind)
+    gc.freeze()  # or each full collection walks the compiler's objects, and holds up every stream for 0.1 s
 
 
 class Workshop:
