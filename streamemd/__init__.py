@@ -18,6 +18,7 @@ from .errors import StreamemdError
 from .formats import Recording, read
 from .interop.mne_raw import clean_raw
 from .pipeline import Pipeline, process
+from .plotting import plot
 from .result import Result
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "mama_emd",
     "masking_emd",
     "metrics",
+    "plot",
     "process",
     "read",
     "remove_steps",

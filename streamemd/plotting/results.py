@@ -1,0 +1,60 @@
+"""A result: for each channel the signal and what was lifted from it, then heart rate and quality."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Rows
+from ..checks import as_samples
+from ..errors import StreamemdError
+from ..result import Result
+from .panels import CLEAN, LIFTED, P_WAVE, RAW, legend, level_between, name, panels, shade, trace
+from .view import Request, View, column
+
+_WAVES = {"qrs": ("QRS", LIFTED), "p_wave": ("P wave", P_WAVE), "spikes": ("lifted out", LIFTED)}
+_MOST_MARKS = 200
+
+
+def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None:
+    view = request.view(result.clean.shape, 4, result.start)
+    if raw is not None:
+        raw = as_samples(raw)
+        if len(raw) != len(result.clean) or raw.size != result.clean.size:
+            raise StreamemdError(
+                f"raw is shaped {raw.shape}, and the result {result.clean.shape}; give the samples it came from"
+            )
+    grid = panels(figure, 2 * len(view.labels) + 1 + (result.beats is not None), height=0.95)[:, 0]
+    for number, (channel, label) in enumerate(view.labels.items()):
+        signal, lifted = grid[2 * number : 2 * number + 2]
+        clean = column(result.clean, view.part, channel)
+        if raw is not None:
+            before = column(raw, view.part, channel)
+            trace(signal, view.times, before - level_between(before, clean), RAW, "raw, less its offset")
+        trace(signal, view.times, clean, CLEAN, "clean")
+        for product, (title, color) in _WAVES.items():
+            if (wave := getattr(result, product)) is not None:
+                trace(lifted, view.times, column(wave, view.part, channel), color, title)
+        name(signal, label or "signal")
+        name(lifted, label, "lifted")
+        spans = result.quality[result.quality["channel"] == channel]
+        bad = spans[~spans["usable"]]
+        shade(signal, bad["start"] / view.rate, bad["stop"] / view.rate)
+        edges = np.column_stack([spans["start"], spans["stop"]]).ravel() / view.rate
+        grid[-1].plot(edges, spans["score"].repeat(2), color=CLEAN, linewidth=1, alpha=0.7)
+        if result.beats is not None:
+            _draw_beats(signal, grid[-2], result.beats[result.beats["channel"] == channel], clean, view)
+    grid[-1].axhline(0.5, color=RAW, linestyle=":")
+    grid[-1].set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1], xlabel=view.axis)
+    grid[-1].set_xlim(view.times[0], view.times[-1] + 1 / view.rate)
+    name(grid[-1], "quality")
+    legend(figure)
+
+
+def _draw_beats(signal: Any, rate: Any, beats: Rows, clean: Any, view: View) -> None:
+    at = beats["r"] - round(view.times[0] * view.rate)
+    inside = (at >= 0) & (at < len(clean))
+    at, rates = at[inside], beats["heart_rate"][inside]
+    if 0 < len(at) <= _MOST_MARKS:
+        signal.plot(view.times[at], clean[at], ".", color="black", markersize=4, label="R peak")
+    rate.plot(view.times[at], rates, ".-", color=CLEAN, markersize=3, linewidth=0.6)
+    name(rate, "heart rate", "per minute")
