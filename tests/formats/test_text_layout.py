@@ -95,6 +95,14 @@ def test_every_ordinary_form_gives_the_same_table(read, form):
         (CLEAN + BODY + BODY, "back in time .* line"),
         (CLEAN.replace(".", ","), "names 3 columns"),
         (BARE, "--fs"),
+        ("Subject\n1.9\nLead I\n" + '""\n' * 9, "line 3"),
+        ("1600000000.0\n64.0\n" + LONE, "start time"),
+        (",".join(LONE.split()), "Transpose"),
+        ("about " + LONE, "heading or a spoilt sample"),
+        (
+            "time,lead,value\n" + "".join(f"{n // 2 / 100},{'AB'[n % 2]},{n % 7}\n" for n in range(40)),
+            "turns",
+        ),
         ("512,498\n530,470\n501,466\n", "two columns or one number"),
         ("a\tb\n" + "1,024\t5\n998\t7\n" * 9, "thousands"),
         ("Sample rate: 1,000 Hz\n" + BARE, "unclear rate in line 1"),
@@ -161,8 +169,10 @@ def test_a_watch_export_in_another_language(read, rate, lead, unit, number, blan
         ("time,1,2\n", BODY, ["1", "2"]),
         ("Resting, eyes closed, first run\n\n", BARE, ["ch1", "ch2"]),
         ("", BODY, ["ch1", "ch2"]),
+        ("Elapsed time MLII V5\n", BODY.replace(",", " "), ["MLII", "V5"]),
+        ("ChannelTitle=,ECG,EMG\nRange=,10 V,2 V\n", BODY, ["ECG", "EMG"]),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_headings_are_told_from_samples_and_titles(read, header, body, channels):
     table = read(header + body, fs=250)

@@ -108,9 +108,10 @@ def test_a_jump_too_long_to_fill_is_refused(read):
         read("time_s,ecg\n", lambda n, x: f"{n / 100 + (n >= 1000) * 1e9},{x}")
 
 
-def test_a_time_that_counts_rows_gives_no_rate(read):
+@pytest.mark.parametrize("step", [1, 0.5, 0.1])
+def test_a_time_that_fits_two_units_gives_no_rate(read, step):
     with pytest.raises(StreamemdError, match=r"unit is unclear.*--fs"):
-        read("time,ecg\n", lambda n, x: f"{n},{x}")
+        read("time,ecg\n", lambda n, x: f"{n * step},{x}")
 
 
 def test_a_given_rate_overrides_the_header(read):
@@ -133,7 +134,8 @@ def test_openbci_gui_v4(read):
 
     def row(n, x):
         seconds = n // 10 / 25
-        return f"{n % 256}, {x}, {-x}, 0.000, {written(seconds, '%H:%M:%S.%f')[:-3]}, {(UNIX + seconds) * 1e3:.0f}"
+        clocks = f"{written(seconds, '%H:%M:%S.%f')[:-3]}, {(UNIX + seconds) * 1e3:.0f}"
+        return f"{n % 256}, {x}, {-x}, 0.000, {clocks}"
 
     table = read(header, row, np.delete(ROWS, range(1000, 1300)))
     assert (table.fs, table.channels) == (250, ["ch1", "ch2"])
@@ -203,3 +205,19 @@ def test_real_files_without_a_rate_ask_for_it(data, name):
     with pytest.raises(StreamemdError, match="--fs"):
         read_text(data / name)
     np.testing.assert_allclose(read_text(data / name, fs=100).samples[:, 0], np.loadtxt(data / name), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "fs"), [("muse_lsl.csv", 256), ("openbci_gui_v6.txt", 250), ("polar_h10_ecg.csv", 130.166)]
+)
+def test_rows_cut_from_a_real_export_become_gaps(data, tmp_path, name, fs):
+    lines = (data / "device_exports" / name).read_text().splitlines(keepends=True)
+    whole = read_text(data / "device_exports" / name).samples
+    top = len(lines) - len(whole)
+    for first, stop in ((3000, 3700), (1000, 1003)):
+        del lines[top + first : top + stop]
+        whole[first:stop] = np.nan
+    (tmp_path / name).write_text("".join(lines))
+    table = read_text(tmp_path / name)
+    assert table.fs == pytest.approx(fs, abs=1e-3)
+    np.testing.assert_array_equal(table.samples, whole)

@@ -21,13 +21,15 @@ SECONDS_IN = {
 }
 VOLTS = re.compile(r"[munµ]?V|(?:micro|milli)?volts?", re.IGNORECASE)
 _OTHER_UNITS = re.compile(
-    r"-|%|m?g|[kc]?Hz|bpm|mmHg|cmH2O|k?Pa|°[CF]?|deg[CF]?|(?:deg|°|rad)/s|m/s.{0,2}|a\.?u\.?|n\.?u\.?|adu|adc"
-    r"|lsb|counts?|raw|units?|samples?|[uµ]S|[kM]?(?:Ohm|Ω)|dB|[mc]m|kg|m?l(?:/\w+)?|[h:]*mm:ss.*|[\d.]+ ?sec",
+    r"-|%|m?g|k?Hz|bpm|mmHg|cmH2O|k?Pa|°[CF]?|deg[CF]?|(?:deg|°|rad)/s|m/s.{0,2}|a\.?u\.?|n\.?u\.?|adu|adc"
+    r"|lsb|counts?|raw|units?|samples?|[uµ]S|[kM]?(?:Ohm|Ω)|dB|[mc]m|kg|m?l(?:/\w+)?"
+    r"|[h:]*mm:ss.*|[\d.]+ ?sec",
     re.IGNORECASE,
 )
 # Loose on purpose: a badly spelled number must count as data, so that it is refused and not skipped.
 _NUMBER = re.compile(
-    r"\(?[-+]?(?:\d+(?:[.,'\u2019\xa0\u202f]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?|[-+]?\d{1,3}(?: \d{3})+[.,]\d+"
+    r"\(?[-+]?(?:\d+(?:[.,'\u2019\xa0\u202f]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?"
+    r"|[-+]?\d{1,3}(?: \d{3})+[.,]\d+"
 )
 TIME_OF_DAY = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?(?:\s*([AaPp])\.?[Mm])?")
 DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})")
@@ -84,7 +86,7 @@ def is_unit(cell: str) -> bool:
 
 def label_and_unit(heading: str, *, any_unit: bool) -> tuple[str, str]:
     """Part ``ECG (mV)``, ``ECG [mV]`` or ``ecg_mV``. ``EEG (left)`` stays whole unless `any_unit`."""
-    heading = re.sub(r"^'(?=\s*[-=+@'])", "", heading)  # the guard against spreadsheet formulas
+    heading = re.sub(r"(^|[;\t])'(?=[\s\"]*[-=+@])", r"\1", heading)  # the guard against spreadsheet formulas
     if (match := _BRACKETED.fullmatch(heading)) and match[1]:
         unit = match[2] or match[3] or ""
         if any_unit or is_unit(unit) or (match[3] and not unit.isdigit()):

@@ -1,6 +1,5 @@
 """From the time columns of a table to seconds."""
 
-import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -16,7 +15,7 @@ from streamemd.formats.text.timeline import rough_step
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNIX_TIMES = (946684800, 4102444800)  # the years 2000 to 2100
 # Units differ a thousandfold, so at most one of them puts the rate in this range.
-_USUAL_RATES = (19.0, 2100.0)
+_USUAL_RATES = (19.0, 12000.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +68,8 @@ def _numeric(column: Column, rate: float | None) -> Clock | None:
     # An uptime in microseconds can look like a Unix time, but then its rate is absurd.
     if unix and 1e-5 < step * unix < 100:
         return Clock(column.name, elapsed * unix, True, _UNITS[unix])
-    if step == 1 and not (rate and math.isclose(rate, 1000)):
-        return None  # seconds, milliseconds or just row numbers
+    if (step == 1 and rate != 1000) or (not rate and 1 / _USUAL_RATES[0] < step < 1.01):
+        return None  # slow in seconds, fast in milliseconds, or just row numbers
     for scale, unit in _UNITS.items():
         least, most = (rate / 3, rate * 3) if rate else _USUAL_RATES
         if least <= 1 / (step * scale) <= most:

@@ -4,11 +4,12 @@ import io
 import re
 import warnings
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from streamemd.arrays import Floats, Indices
+from streamemd.arrays import Flags, Floats, Indices
 from streamemd.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.layout import Layout
@@ -37,6 +38,13 @@ class Column:
     @property
     def is_marker(self) -> bool:
         return not self.unit and _MARKER.search(self.label.lower()) is not None
+
+    @property
+    def filled(self) -> Flags:
+        return np.array(self.texts, dtype=object) != "" if self.texts else ~np.isnan(self.values)
+
+    def keep(self, rows: Flags) -> None:
+        self.values, self.texts = self.values[rows], list(compress(self.texts, rows))
 
     @property
     def first_text(self) -> str:
@@ -168,7 +176,7 @@ def _convert(column: Column, series: pd.Series, decimal: str, line_of: Indices) 
 
 def _refuse_ragged_rows(lines: list[str], layout: Layout, columns: list[Column]) -> None:
     """A row that lacks cells or has too many may have its numbers under the wrong headings."""
-    filled = [np.array(c.texts, dtype=object) != "" if c.texts else ~np.isnan(c.values) for c in columns]
+    filled = [column.filled for column in columns]
     usual = max((number for number, rows in enumerate(filled) if rows.mean() >= 0.5), default=0)
     for column in columns[max(usual + 1, len(layout.labels)) :]:
         written = 2 * sum(len(row) > column.number for row in layout.probe) > len(layout.probe)

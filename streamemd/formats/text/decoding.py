@@ -15,7 +15,7 @@ _MARKS = {
 }
 _CODE_PAGES = ("cp1251", "gbk", "cp932", "cp949", "big5", "mac_roman")
 # A header is too short for statistics to tell its code page, but its units can.
-_TELLING_WORDS = re.compile("[µμ]V|мк?В|Гц|[Гг]ерц|ヘルツ|赫[兹茲]|헤르츠")
+_TELLING_WORDS = re.compile("[µμ]V|мк?В|Гц|[Гг]ерц|ヘルツ|赫[兹茲]|헤르츠")  # noqa: RUF001
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 

@@ -49,7 +49,7 @@ def find_layout(lines: list[str], notes: list[str]) -> Layout:
     rows = _without_footer(lines, content[first:], separator, notes)
     probe = [split(lines[row], separator) for row in rows[: _PROBE_ROWS // 2]]
     probe += [split(lines[row], separator) for row in rows[len(probe) : -1 : len(rows) // _PROBE_ROWS + 1]]
-    width = median_high(map(filled_width, probe))
+    width = median_high([count for count in map(filled_width, probe) if count] or [1])
     preamble = read_preamble(lines[: rows[0]])
     headings, units = (preamble.names, []) if preamble.names else _header(lines, rows[0], separator, width)
     if headings and len(headings) < width:
@@ -188,6 +188,12 @@ def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[l
         if separator == WHITESPACE and len(row) != width:
             spaced = re.split(r"\s{2,}|\t|\s*,\s*", text)
             row = spaced if len(spaced) == width else re.findall(r"\S+(?: [(\[]\S*[)\]])?", text)
+            if len(row) == width + 1 and row[1].lower() in ("time", "#"):
+                row[:2] = [" ".join(row[:2])]
+        if row and row[0].endswith("="):  # a setting with a value for each column
+            if re.search("(?i)title|label|channel.?name", row[0]) and len(row) == width:
+                return ["", *row[1:]], units
+            continue
         count = filled_width(row)
         known = [cell for cell in row if cell and cells.is_unit(cell)]
         is_units = 2 * len(known) > sum(map(bool, row)) or all(
@@ -196,26 +202,28 @@ def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[l
         if not units and is_units and (count <= width or len(known) == count) and not is_setting(text):
             units = row
             continue
-        if is_setting(text) or text.lower().startswith("sep=") or (read_preamble([text]).unit and width < 3):
-            if commented:
-                continue
+        if _names_columns(text, row, width, commented):
+            # A line of the wrong width is a title, unless it stands right on the rows.
+            adjacent = place == 0 and separator != WHITESPACE and lines[first - 1].strip()
+            if count == width or len(row) == width or adjacent or (units and count > width):
+                return row[: max(count, width)], units
+        if not commented:
             break
-        if width == 1 and (commented or count > 1 or re.search(r"[:=;\t]|,.", text.rstrip(",;\t "))):
-            if commented and cells.label_and_unit(text, any_unit=False)[1] and not re.search("[:=]", text):
-                return [text], units
-            if commented:
-                continue
-            break
-        if commented and (count != width or re.search("[:=]", text)):
-            continue
-        if width > 1 and (count < 2 or (count < width and (place or re.search("[:=]", text)))):
-            if len(row) < width or not place == 0 < row.index(next(filter(None, row))):
-                break
-        if count > width and (separator == WHITESPACE or not lines[first - 1].strip()):
-            break  # a title
-        return row[: max(count, width)], units
     # Headings such as "s,mV" name the columns as well as their units.
     return ([cells.tidy_unit(unit) for unit in units], units) if len(units) >= width else ([], [])
+
+
+def _names_columns(text: str, row: list[str], width: int, commented: bool) -> bool:
+    count, is_pair = filled_width(row), re.search("[:=]", text) is not None
+    if is_setting(text) or text.lower().startswith("sep=") or (width < 3 and read_preamble([text]).unit):
+        return False
+    if width == 1:
+        has_unit = bool(cells.label_and_unit(text, any_unit=False)[1])
+        is_one_cell = count == 1 and not is_pair and not re.search(r"[,;\t].", text.rstrip(",;\t "))
+        return is_one_cell and (has_unit or not commented)
+    if commented:
+        return count == width and not is_pair
+    return count >= width or (count > 1 and not is_pair)
 
 
 def _without_footer(lines: list[str], rows: list[int], separator: str, notes: list[str]) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.arrays import Flags, Floats
 from streamemd.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.columns import Column
@@ -29,6 +29,8 @@ def assign_roles(columns: list[Column], notes: list[str]) -> Roles:
     groups: dict[str, list[Column]] = defaultdict(list)
     alone = sum(bool(column.texts) or not np.isnan(column.values).all() for column in columns) == 1
     for column in columns:
+        _refuse_stacked_channels(column)
+        _refuse_stamp_on_top(column)
         groups[_role(column, alone)].append(column)
     candidates = groups.pop("signals", [])
     if not candidates:
@@ -38,7 +40,7 @@ def assign_roles(columns: list[Column], notes: list[str]) -> Roles:
         )
     lively = [column for column in candidates if not _is_switch(column)] or candidates
     families = {_family(column) for column in lively if column.label}
-    fullest = max(np.count_nonzero(~np.isnan(column.values)) for column in lively)
+    fullest = max(int(column.filled.sum()) for column in lively)
     has_raw = any(column.label.lower().startswith("raw") for column in lively)
     signals, labels = [], []
     for number, column in enumerate(candidates, 1):
@@ -53,6 +55,44 @@ def assign_roles(columns: list[Column], notes: list[str]) -> Roles:
             labels.append(column.label or f"ch{number}")
     notes += [f"Left out {_listed(role, members)}." for role, members in groups.items() if role]
     return Roles(signals, labels, groups["clocks"], groups["counters"])
+
+
+def rows_of_samples(columns: list[Column], roles: Roles) -> Flags:
+    """A row without signals holds a missing sample's place, unless it lacks its time or is for an event."""
+    has_signal = np.logical_or.reduce([column.filled for column in roles.signals])
+    holds_place = ~has_signal
+    if holds_place.any():
+        timekeepers = roles.clocks + roles.counters
+        if timekeepers:
+            holds_place &= timekeepers[0].filled
+        for column in columns:
+            if column not in timekeepers and column.filled[has_signal].mean() < 0.5:
+                holds_place &= ~column.filled
+    return has_signal | holds_place
+
+
+def _refuse_stacked_channels(column: Column) -> None:
+    """Channels that take turns, row by row, would pass for one signal at a multiple of the rate."""
+    is_named = column.label.lower() in ("channel", "ch", "lead", "electrode")
+    names = np.array(column.texts[:1000]) if column.texts else column.values[: 1000 * is_named]
+    count = len(np.unique(names))
+    if 1 < count <= len(names) / 4 and np.mean(names[count:] == names[:-count]) > 0.9:
+        changes = np.mean(names[1:] != names[:-1])
+        if changes > 0.9:
+            raise StreamemdError(
+                f"has channels that take turns row by row, as {column.name} shows. "
+                "Give each channel a column of its own."
+            )
+
+
+def _refuse_stamp_on_top(column: Column) -> None:
+    """Some wristbands write the start time and the rate as bare numbers above the samples."""
+    values = column.values[:100]
+    if len(values) > 2 and 1e9 < values[0] < 4e9 and (np.abs(values[1:]) < 1e5).all():
+        raise StreamemdError(
+            f"begins with {values[0]:.0f}, which looks like a start time and not a sample. "
+            "Delete the rows above the samples, and give the rate with --fs (fs= in Python)."
+        )
 
 
 def _listed(role: str, columns: list[Column]) -> str:
@@ -88,12 +128,12 @@ def _role(column: Column, alone: bool) -> str:
 
 
 def _rises(values: Floats) -> bool:
-    return len(values) > 1 and values[-1] > values[0] and np.mean(np.diff(values) < 0) < 0.02
+    return len(values) > 1 and bool(values[-1] > values[0] and np.mean(np.diff(values) < 0) < 0.02)
 
 
 def _is_even(values: Floats) -> bool:
     steps = np.diff(values)
-    return len(steps) > 3 and np.mean(np.abs(steps - np.median(steps)) <= np.median(steps) / 2) > 0.9
+    return len(steps) > 3 and bool(np.mean(np.abs(steps / (np.median(steps) or np.nan) - 1) <= 0.5) > 0.9)
 
 
 def _counts(values: Floats) -> bool:

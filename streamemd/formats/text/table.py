@@ -8,32 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats, Indices
+from streamemd.arrays import Floats, Indices
 from streamemd.checks import positive
 from streamemd.errors import StreamemdError
+from streamemd.formats.source import empty_rows
 
 _MOST_FILLED_VALUES = 50_000_000  # a wrong stamp must not fill the memory with NaN
 
 
 @dataclass(frozen=True, eq=False)
 class TextTable:
-    """The signals of a text file.
-
-    Attributes
-    ----------
-    samples
-        ``(samples, channels)``; NaN where a cell is empty or rows are missing.
-    fs
-        The rate in Hz.
-    channels, units
-        A label and a unit for each channel. A unit that the file does not state is empty.
-    notes
-        What was left out or assumed.
-    gaps
-        ``(start, stop)`` in seconds from the first sample, wherever every channel is missing.
-    start_time
-        When the first sample was taken, if the file says.
-    """
+    """The fields of a `Recording`, except that `gaps` are `(start, stop)` in seconds."""
 
     samples: Floats
     fs: float
@@ -69,26 +54,13 @@ def _read(path: Path, given: float | None) -> TextTable:
     del lines
 
     cast = roles.assign_roles(found, notes)
-    values = np.column_stack([column.values for column in cast.signals])
-    keep = ~np.isnan(values).all(axis=1)
+    keep = roles.rows_of_samples(found, cast)
     if not keep.all():
-        # A row without samples holds a sample's place, unless it is there for an event or lacks its time.
-        holds_place = np.ones(len(keep), dtype=bool)
+        notes.append(f"Skipped rows without samples: {np.sum(~keep)}, from line {line_of[keep.argmin()]}.")
+        line_of = line_of[keep]
         for column in found:
-            filled = np.array(column.texts, dtype=object) != "" if column.texts else ~np.isnan(column.values)
-            if column in (cast.clocks + cast.counters)[:1]:
-                holds_place &= filled
-            elif column not in cast.clocks + cast.counters and filled[keep].mean() < 0.5:
-                holds_place &= ~filled
-        keep |= holds_place
-    if not keep.all():
-        notes.append(
-            f"Skipped rows that hold no samples: {np.sum(~keep)}, from line {line_of[keep.argmin()]}."
-        )
-        values, line_of = values[keep], line_of[keep]
-        for column in cast.clocks + cast.counters:
-            column.values = column.values[keep]
-            column.texts = [text for text, kept in zip(column.texts, keep, strict=False) if kept]
+            column.keep(keep)
+    values = np.column_stack([column.values for column in cast.signals])
     if empty := np.isnan(values).sum():
         line = line_of[np.isnan(values).any(axis=1).argmax()]
         notes.append(f"Read cells that hold no finite number as missing: {empty}, from line {line}.")
@@ -102,7 +74,7 @@ def _read(path: Path, given: float | None) -> TextTable:
         channels=[table.preamble.label] if named else cast.labels,
         units=[column.unit or table.preamble.unit for column in cast.signals],
         notes=notes,
-        gaps=_runs(np.isnan(samples).all(axis=1), fs),
+        gaps=[(first / fs, stop / fs) for first, stop in empty_rows(samples)],
         start_time=clocks.start_time(cast.clocks) or table.preamble.start_time,
     )
 
@@ -120,8 +92,3 @@ def _spread(values: Floats, places: Indices, fs: float, line_of: Indices) -> Flo
     samples = np.full((places[-1] + 1, values.shape[1]), np.nan)
     samples[places] = values
     return samples
-
-
-def _runs(flags: Flags, fs: float) -> list[tuple[float, float]]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)) / fs
-    return [(float(start), float(stop)) for start, stop in edges.reshape(-1, 2)]

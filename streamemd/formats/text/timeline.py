@@ -20,8 +20,8 @@ def rough_step(times: Floats, places: Indices | None = None) -> float:
     return float(np.median(slopes[slopes > 0])) if slopes.any() else float(np.ptp(times))
 
 
-def places_by_counter(counts: Floats) -> Indices | None:
-    """Places from a counter that may wrap, or None if it does not count rows faithfully."""
+def places_by_counter(counts: Floats) -> tuple[Indices, int] | None:
+    """Places from a faithful counter, and the rows between its wraps (1 if it has none)."""
     steps = np.diff(counts)
     if len(steps) < 4 or np.isnan(counts).any() or (counts % 1).any() or not steps.all():
         return None
@@ -32,7 +32,7 @@ def places_by_counter(counts: Floats) -> Indices | None:
     steps = np.where(wraps, steps + period, steps) / step
     if (steps % 1).any() or np.mean(steps == 1) < 0.8 or steps.sum() > 2**53:
         return None
-    return _places(steps)
+    return _places(steps), max(int(period / step), 1) if wraps.any() else 1
 
 
 def places_by_steady_clock(seconds: Floats) -> Indices | None:
@@ -58,7 +58,7 @@ def places_by_steady_clock(seconds: Floats) -> Indices | None:
     return _places(counts)
 
 
-def places_by_loose_clock(seconds: Floats, places: Indices) -> Indices:
+def places_by_loose_clock(seconds: Floats, places: Indices, cycle: int) -> Indices:
     """Add to `places` the losses that a jittery clock shows: delays that later rows never make up."""
     count = len(seconds)
     step = rough_step(seconds, places)
@@ -75,7 +75,9 @@ def places_by_loose_clock(seconds: Floats, places: Indices) -> Indices:
             delay = floor[row] - lateness[max(since, row - window) : row].min()
             # The last rows have no time left to catch up in.
             if delay > (least if count - row > window / 2 else least + 4 * jitter):
-                lost[row - 1], since = min(round(delay), 2**40), row
+                cycles = round(delay / cycle) * cycle  # all that a wrapping counter can hide
+                delay = cycles if abs(delay - cycles) <= jitter + 1 else delay
+                lost[row - 1], since = min(round(delay), 2**40), int(row)
         found = _places(np.diff(places) + lost)
         step, earlier = _step(seconds, found), step
         if step <= 0 or abs(step / earlier - 1) * window < 0.01:
@@ -86,7 +88,7 @@ def places_by_loose_clock(seconds: Floats, places: Indices) -> Indices:
 def rate_of(seconds: Floats, places: Indices, is_wall_clock: bool) -> float:
     """The rate over the whole span, to no more decimals than the stamps can vouch for."""
     rate = 1 / _step(seconds, places)
-    doubt = rate * (np.ptp(seconds * rate - places) / places[-1] + 1e-9)
+    doubt = rate * (np.ptp(seconds * rate - places) / places[-1] + 1e-7)
     if round(rate) and abs(rate - round(rate)) <= doubt + is_wall_clock * _CRYSTAL_ERROR * rate:
         return float(round(rate))
     return next((near for n in range(1, 9) if (near := round(rate, n)) and abs(rate - near) <= doubt), rate)

@@ -25,11 +25,11 @@ def settle_timing(
         notes.append(f"Used the given rate of {given:g} Hz; the header states {stated:g} Hz.")
     rate = given or stated
     counted = (timeline.places_by_counter(column.values) for column in roles.counters)
-    places = next((found for found in counted if found is not None), np.arange(len(line_of)))
+    places, cycle = next(filter(None, counted), (np.arange(len(line_of)), 1))
     clock = best_clock(roles.clocks, rate, line_of)
     if clock:
         try:
-            places = _places_by_clock(clock, places, line_of, notes)
+            places = _places_by_clock(clock, places, cycle, line_of, notes)
         except StreamemdError as error:
             if not given:
                 raise
@@ -55,14 +55,12 @@ def _rate_in_unit(roles: Roles) -> float | None:
     return None
 
 
-def _places_by_clock(clock: Clock, counted: Indices, line_of: Indices, notes: list[str]) -> Indices:
+def _places_by_clock(
+    clock: Clock, counted: Indices, cycle: int, line_of: Indices, notes: list[str]
+) -> Indices:
     seconds = clock.seconds
     steps = np.diff(seconds)
-    if (
-        steps.min() < -min(_LONGEST_STEP_BACK, np.ptp(seconds) / 10)
-        or seconds[-1] <= 0
-        or np.mean(steps < 0) > 0.3
-    ):
+    if steps.min() < -min(_LONGEST_STEP_BACK, np.ptp(seconds) / 10) or seconds[-1] <= 0:
         raise StreamemdError(
             f"goes back in time by {-steps.min():g} s in line {line_of[steps.argmin() + 1]} ({clock.name}). "
             "Sort the rows or split the file there, or give --fs (fs= in Python) to take them as they come."
@@ -70,7 +68,7 @@ def _places_by_clock(clock: Clock, counted: Indices, line_of: Indices, notes: li
     places = timeline.places_by_steady_clock(seconds)
     if places is not None and places[-1] >= counted[-1]:
         return places
-    places = timeline.places_by_loose_clock(seconds, counted)
+    places = timeline.places_by_loose_clock(seconds, counted, cycle)
     rate = timeline.rate_of(seconds, places, False)
     astray = np.ptp(seconds - places / rate)
     if np.mean(np.diff(places) > 1) > 0.2 or astray > max(
