@@ -7,7 +7,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -74,19 +74,32 @@ class GroupConfig(_Options):
     type: str = Field("", pattern=r"\S", description='a type of channel, such as "eeg"')
 
 
-class NodeConfig(_Options):
-    source: str = Field(alias="from", description='an address, such as "lsl://bed"')
-    to: _Names = Field(min_length=1, description='an address or a list of them, such as "lsl://out"')
+class CleaningConfig(_Options):
+    """What a node and `process` both take."""
+
     kind: str = Field("ecg", description=_KIND)
     group: list[GroupConfig] = Field([], min_length=1, description="tables, each headed [[group]]")
-    wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
-    once: bool = Field(False, description="true or false")
-    workers: int | None = Field(None, ge=0, le=256, description="a whole number from 0 to 256")
     scheduler: str | None = Field(
         None,
         pattern=r"^((tcp|tls)://)?[^/\s]+:\d{1,5}$",
         description='an address, such as "tcp://127.0.0.1:8786"',
     )
+
+    @property
+    def groups(self) -> list[Group]:
+        shared = self.given_options
+        return [
+            Group(group.kind, tuple(group.channels), group.type, shared | group.given_options)
+            for group in self.group
+        ] or [Group(self.kind, options=shared)]
+
+
+class NodeConfig(CleaningConfig):
+    source: str = Field(alias="from", description='an address, such as "lsl://bed"')
+    to: _Names = Field(min_length=1, description='an address or a list of them, such as "lsl://out"')
+    wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
+    once: bool = Field(False, description="true or false")
+    workers: int | None = Field(None, ge=0, le=256, description="a whole number from 0 to 256")
     metrics: Annotated[str, BeforeValidator(_with_host)] | None = Field(
         None, description='a port from 1 to 65535, or "HOST:PORT"'
     )
@@ -127,33 +140,39 @@ class NodeConfig(_Options):
         """A sink has no one source that could be missing, so by default it waits for ever."""
         return self.wait or (math.inf if self.is_sink else _DEFAULT_WAIT_SECONDS)
 
-    @property
-    def groups(self) -> list[Group]:
-        shared = self.given_options
-        return [
-            Group(group.kind, tuple(group.channels), group.type, shared | group.given_options)
-            for group in self.group
-        ] or [Group(self.kind, options=shared)]
-
 
 KEYS, _GROUP_KEYS = (
     {field.alias or name: field.description for name, field in model.model_fields.items()}
     for model in (NodeConfig, GroupConfig)
 )
+_Config = TypeVar("_Config", bound=CleaningConfig)
 
 
 def load_config(path: Path | None, flags: Mapping[str, Any]) -> NodeConfig:
     """The file's settings, with flags taking their place where both are given."""
-    settings = _read_toml(path) if path else {}
+    config = _checked(NodeConfig, _read_toml(path) if path else {}, flags, path)
+    if config.scheduler and config.workers is not None:
+        raise StreamemdError("with a scheduler the workers are the cluster's; leave out 'workers'")
+    return config
+
+
+def load_cleaning(path: Path | None, flags: Mapping[str, Any]) -> CleaningConfig:
+    """Likewise for recordings. A node's file serves as it is: its addresses and workers are passed over."""
+    unused = KEYS.keys() - CleaningConfig.model_fields.keys() | {"scheduler"}
+    settings = {key: value for key, value in (_read_toml(path) if path else {}).items() if key not in unused}
+    return _checked(CleaningConfig, settings, flags, path)
+
+
+def _checked(
+    model: type[_Config], settings: dict[str, Any], flags: Mapping[str, Any], path: Path | None
+) -> _Config:
     try:
-        config = NodeConfig.model_validate(settings | dict(flags))
+        config = model.model_validate(settings | dict(flags))
     except ValidationError as error:
         # A misspelt key comes first: it is the cause of the one that is then missing.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         lines = dict.fromkeys(_explain(problem["loc"], settings, flags, path) for problem in problems)
         raise StreamemdError("\n".join(lines)) from None
-    if config.scheduler and config.workers is not None:
-        raise StreamemdError("with a scheduler the workers are the cluster's; leave out 'workers'")
     if config.group:
         config = _settle_groups(config, flags, path)
     for number, group in enumerate(config.groups, 1):
@@ -162,7 +181,7 @@ def load_config(path: Path | None, flags: Mapping[str, Any]) -> NodeConfig:
     return config
 
 
-def _settle_groups(config: NodeConfig, flags: Mapping[str, Any], path: Path | None) -> NodeConfig:
+def _settle_groups(config: _Config, flags: Mapping[str, Any], path: Path | None) -> _Config:
     """Refuses what has no meaning beside groups, and lets the flags win over each group's own keys."""
     for key in _OF_ONE_KIND:
         if key in config.model_fields_set:

@@ -21,7 +21,7 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
         raw = as_samples(raw)
         if len(raw) != len(result.clean) or raw.size != result.clean.size:
             raise StreamemdError(
-                f"raw is shaped {raw.shape}, and the result {result.clean.shape}; give the samples it came from"
+                f"raw is shaped {raw.shape}, and the result {result.clean.shape}; give the same samples"
             )
     grid = panels(figure, 2 * len(view.labels) + 1 + (result.beats is not None), height=0.95)[:, 0]
     for number, (channel, label) in enumerate(view.labels.items()):

@@ -12,6 +12,7 @@ from streamemd.errors import StreamemdError
 from streamemd_nodes.batch import folder, manifest
 from streamemd_nodes.batch.inputs import find_recordings
 from streamemd_nodes.batch.job import Job, Outcome, Recipe, shares_done
+from streamemd_nodes.batch.outputs import REPORT
 from streamemd_nodes.batch.runners import Outcomes
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,8 @@ class Batch:
             reason = manifest.difference(target, source, self._recipe.settings)
         except OSError as error:
             reason = f"cannot be compared with {source} ({error.strerror})"
+        if not reason and self._recipe.report and REPORT not in manifest.read(target)["outputs"]:
+            reason = "was made without a report"
         if reason:
             self._fail(f"{target} {reason}; replace it with --overwrite, or use another --out")
         else:

@@ -17,6 +17,7 @@ from streamemd.errors import StreamemdError
 from streamemd.formats import Reader, open_recording
 from streamemd.formats.writers import Description
 from streamemd.groups import Group, GroupedPipeline
+from streamemd.plotting.panels import require_matplotlib
 from streamemd_nodes.batch import manifest
 from streamemd_nodes.batch.outputs import OUTPUTS, Destination
 
@@ -33,6 +34,7 @@ class Recipe:
     format: str
     selection: Mapping[str, Any]  # the options of open_recording
     settings: Mapping[str, Any]  # the three above as they are recorded, with the defaults filled in
+    report: bool = False
     version: str = field(default_factory=lambda: version("streamemd"))
 
 
@@ -79,6 +81,8 @@ def _check_worker(job: Job) -> None:
         raise StreamemdError(f"a worker has streamemd {installed}; install {job.recipe.version} there")
     if not job.work.is_dir():
         raise StreamemdError(f"a worker cannot see {job.work.parent}; use folders that every machine shares")
+    if job.recipe.report:
+        require_matplotlib("a worker that writes a report")
 
 
 def _refuse_endless_gaps(reader: Reader) -> None:
@@ -98,7 +102,18 @@ def _clean(job: Job, folder: Path, progress: Callable[[float], None]) -> list[st
     groups = [replace(group, options={**group.options, "threads": job.threads}) for group in recipe.groups]
     pipeline = GroupedPipeline(reader.fs, reader.channels, groups, types=reader.types)
     about = Description(reader.fs, reader.channels, reader.units, reader.start_time, reader.annotations)
-    outputs = [make(Destination(folder, job.source, recipe.format, about, pipeline)) for make in OUTPUTS]
+    destination = Destination(
+        folder,
+        job.source,
+        recipe.format,
+        about,
+        pipeline,
+        reader.length,
+        recipe.settings,
+        reader.notes,
+        recipe.report,
+    )
+    outputs = [make(destination) for make in OUTPUTS]
     length = 0
     for block in reader.blocks(max(_BLOCK_VALUES // len(about.channels), 1)):
         progress(length / reader.length)

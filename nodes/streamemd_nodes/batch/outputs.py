@@ -1,9 +1,9 @@
 """What is written for one recording. To add an output, add its class to OUTPUTS."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from streamemd.arrays import Floats
 from streamemd.formats.writers import WRITERS, Description, SignalWriter
@@ -11,6 +11,11 @@ from streamemd.formats.writers.csv import TableWriter, as_text, write_rows
 from streamemd.formats.writers.wfdb import BeatAnnotations
 from streamemd.groups import GroupedPipeline
 from streamemd.result import Result
+from streamemd_nodes.report.sections import render
+from streamemd_nodes.report.subject import Subject
+from streamemd_nodes.report.summary import Summary
+
+REPORT = "report.html"
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,10 @@ class Destination:
     format: str
     description: Description
     pipeline: GroupedPipeline
+    length: int
+    settings: Mapping[str, Any]
+    notes: Sequence[str]  # the reader's
+    report: bool
 
 
 class Output(Protocol):
@@ -94,4 +103,26 @@ class Beats:
         return self._file.finish() if self._file else []
 
 
-OUTPUTS: list[Callable[[Destination], Output]] = [Signals, Tables, Beats]
+class Report:
+    """A page that shows what was done, if one is wanted."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._to = destination
+        subject = Subject(destination.description, destination.length, destination.pipeline.groups)
+        self._summary = Summary(subject) if destination.report else None
+
+    def write(self, raw: Floats, result: Result) -> None:
+        if self._summary:
+            self._summary.add(raw, result)
+
+    def finish(self) -> list[str]:
+        if self._summary:
+            self._summary.finish()
+            pipeline = self._to.pipeline
+            used = {"delay used": f"{pipeline.delay:.3g} s", "ensemble used": pipeline.ensemble}
+            page = render(self._summary, self._to.source.name, {**used, **self._to.settings}, self._to.notes)
+            (self._to.folder / REPORT).write_text(page, encoding="utf-8")
+        return []
+
+
+OUTPUTS: list[Callable[[Destination], Output]] = [Signals, Tables, Beats, Report]

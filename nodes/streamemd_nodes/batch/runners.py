@@ -13,16 +13,14 @@ from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from streamemd.errors import StreamemdError
 from streamemd.parallel import thread_count
 from streamemd_nodes.batch.job import PROGRESS_SECONDS, Job, Outcome, run_job
-from streamemd_nodes.extras import import_extra
 from streamemd_nodes.node import compile_kernels
+from streamemd_nodes.workers.cluster import connect
 
 log = logging.getLogger(__name__)
 
 Outcomes = Generator[Outcome, None, None]
-_CONNECT_SECONDS = 10
 
 
 def run_locally(jobs: Sequence[Job], cores: int | None, tick: Callable[[], None]) -> Outcomes:
@@ -100,12 +98,7 @@ def _exit_with_parent() -> None:
 
 def run_on_cluster(jobs: Sequence[Job], scheduler: str, tick: Callable[[], None]) -> Outcomes:
     """A task for each file. Dask runs a task again if its worker dies."""
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise StreamemdError(f"no Dask scheduler answers at {scheduler} ({error}); start one there") from None
-    with closing(client):
+    with closing(connect(scheduler)) as client:
         if not client.nthreads():
             log.info("Waiting for a worker; start one with: dask worker %s", scheduler)
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -2,26 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from streamemd_nodes.cli import run, selection
+from streamemd_nodes.cli import pipeline, selection
 from streamemd_nodes.console import Console
-
-_PIPELINE_KEYS = ("kind", "delay", "ensemble", "mains", "rule", "band", "remove", "modes", "seed")
-# A node's file serves as it is. These are never opened: they stand in for the addresses it must have.
-_NO_ADDRESSES = {"from": "lsl://none", "to": "lsl://none"}
-
-
-class _PipelineFlags(argparse.ArgumentParser):
-    """Given to `run`, it passes the pipeline's flags on to another parser."""
-
-    def __init__(self, target: argparse.ArgumentParser) -> None:
-        super().__init__(add_help=False)
-        self._group = target.add_argument_group("the pipeline, as in run")
-
-    def add_argument(self, *names: Any, **options: Any) -> Any:
-        if names[0].removeprefix("--") in _PIPELINE_KEYS:
-            self._group.add_argument(*names, **options)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,25 +14,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--format", choices=("edf", "wfdb", "csv", "npz"), default="edf", help="of the signals (default: edf)"
     )
+    add("--report", action="store_true", help="also write report.html, which shows what was done")
     add("--overwrite", action="store_true", help="replace earlier results instead of resuming")
     add("--config", type=Path, metavar="CONFIG.toml", help="options and groups; flags override them")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=int, metavar="N", help="cores to use (default: all)")
     where("--scheduler", metavar="ADDRESS", help="use this Dask cluster, which must see the same folders")
     selection.add_arguments(parser)
-    run.add_arguments(_PipelineFlags(parser))
+    pipeline.add_arguments(parser)
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.checks import whole
+    from streamemd.plotting.panels import require_matplotlib
     from streamemd_nodes.batch.batch import Batch
     from streamemd_nodes.batch.job import Recipe
     from streamemd_nodes.batch.runners import run_locally, run_on_cluster
-    from streamemd_nodes.config import GroupConfig, load_config
+    from streamemd_nodes.config import KEYS, GroupConfig, load_cleaning
 
-    flags = {key: value for key in _PIPELINE_KEYS if (value := getattr(arguments, key)) is not None}
-    groups = load_config(arguments.config, flags | _NO_ADDRESSES).groups
-    scheduler = load_config(None, {"scheduler": arguments.scheduler} | _NO_ADDRESSES).scheduler
+    if arguments.report:
+        require_matplotlib("--report")
+    flags = {key: value for key, value in vars(arguments).items() if key in KEYS and value is not None}
+    config = load_cleaning(arguments.config, flags)
+    groups, scheduler = config.groups, config.scheduler
     cores = None if arguments.jobs is None else whole("--jobs", arguments.jobs, 1, 256)
     chosen = selection.options(arguments)
     # With the defaults filled in, spelling one out is no change of settings.
@@ -59,7 +46,11 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         for group in groups
     ]
     recipe = Recipe(
-        groups, arguments.format, chosen, {"format": arguments.format, **chosen, "groups": recorded}
+        groups,
+        arguments.format,
+        chosen,
+        {"format": arguments.format, **chosen, "groups": recorded},
+        arguments.report,
     )
     Batch(recipe, arguments.out.absolute(), console.show_status, overwrite=arguments.overwrite).run(
         arguments.inputs,

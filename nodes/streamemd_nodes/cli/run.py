@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from threading import Event as Flag
 
+from streamemd_nodes.cli import pipeline
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
 
@@ -17,15 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("config", nargs="?", type=Path, metavar="CONFIG.toml", help="settings; flags override them")
     add("--from", metavar="ADDRESS", help="the input: lsl://NAME, tcp://HOST:PORT or ipc://PATH")
     add("--to", action="append", metavar="ADDRESS", help="where to publish, or FILE.smd; may be repeated")
-    add("--kind", help="the kind of signal: ecg (default), eeg, ppg or generic")
-    add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
-    add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
-    add("--mains", type=_number_or_word, metavar="HZ", help="50, 60, auto (default) or off")
-    add("--rule", help="how modes are cleaned: wiener (default) or band")
-    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
-    add("--remove", action="append", metavar="WHAT", help="eeg: blinks or muscle; may be repeated")
-    add("--modes", type=int, metavar="N", help="also publish the cleaned signal as N modes, 2 to 12")
-    add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
     add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
     add("--once", action="store_true", default=None, help="exit when the stream ends")
     add("--workers", type=int, metavar="N", help="processes for pipelines (default: 0; a sink: one a core)")
@@ -34,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key", metavar="FILE", help="this node's secret key, to encrypt ZeroMQ")
     add("--allow", action="append", metavar="PATH", help="a public key that may connect, or a folder of them")
     add("--server-key", metavar="FILE", help="the public key of the program that this node connects to")
+    pipeline.add_arguments(parser)
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
@@ -73,7 +66,3 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         with stop_on_interrupt(stop):
             log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(config.to))
             node.run(stop, wait=config.wait_seconds, once=config.once)
-
-
-def _number_or_word(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text

@@ -22,17 +22,21 @@ _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 180.0  # it may have to compile
 
 
-@contextmanager
-def cluster_workers(scheduler: str, groups: Sequence[Group]) -> Iterator[Link]:
-    """Yields once the cluster's workers are ready. Those that join later get a task too."""
+def connect(scheduler: str) -> Any:
+    """A Dask client, which the caller closes."""
     distributed = import_extra("distributed", "dask", "--scheduler")
     try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise StreamemdError(
             f"cannot reach a Dask scheduler at {scheduler} ({error}); start one with: dask scheduler"
         ) from None
-    with closing(client), closing(Link(_own_host(client), groups)) as link:
+
+
+@contextmanager
+def cluster_workers(scheduler: str, groups: Sequence[Group]) -> Iterator[Link]:
+    """Yields once the cluster's workers are ready. Those that join later get a task too."""
+    with closing(connect(scheduler)) as client, closing(Link(_own_host(client), groups)) as link:
         tasks, done = _Tasks(client, link), threading.Event()
         log.info("Waiting for the Dask workers of %s, which must reach %s.", scheduler, link.endpoint)
         _await_workers(tasks, link, scheduler)

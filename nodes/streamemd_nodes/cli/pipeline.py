@@ -1,0 +1,20 @@
+"""The flags that set a pipeline's options, for every command that cleans."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("how to clean").add_argument
+    add("--kind", help="the kind of signal: ecg (default), eeg, ppg or generic")
+    add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
+    add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
+    add("--mains", type=_number_or_word, metavar="HZ", help="50, 60, auto (default) or off")
+    add("--rule", help="how modes are cleaned: wiener (default) or band")
+    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
+    add("--remove", action="append", metavar="WHAT", help="eeg: blinks or muscle; may be repeated")
+    add("--modes", type=int, metavar="N", help="also publish the cleaned signal as N modes, 2 to 12")
+    add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
+
+
+def _number_or_word(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
