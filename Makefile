@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 .PHONY: demo test lint install
 .NOTPARALLEL:
 
-demo: install
+demo: $(VENV)/.monitor-installed
 	$(BIN)/streamemd demo $(ARGS)
 
 # Compiling first spares each worker, and each node that a test starts, from doing it again.

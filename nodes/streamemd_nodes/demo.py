@@ -25,6 +25,8 @@ from streamemd_nodes.transports.zeromq import ZmqOutput, ZmqSource
 log = logging.getLogger(__name__)
 
 _LAYOUT = Layout(500.0, ("II",), ("mV",))
+_STREAM = "demo"
+_MODES = 6
 _LOOP_SECONDS = 120
 _MAINS_PERIOD = 10  # samples
 _BEAT_TOLERANCE_SECONDS = 0.05
@@ -121,8 +123,10 @@ def run_demo(
     show_status: Callable[[str], None],
     seconds: float = math.inf,
     simulator: Simulator | None = None,
+    watch: Callable[[Event], None] | None = None,
 ) -> str:
-    """Run until the time is up or `stop` is set, and return a summary."""
+    """Run until the time is up or `stop` is set, and return a summary. `watch` is given the products."""
+    group = Group("ecg", options={"modes": _MODES}) if watch else Group("ecg")
     marks, node_done = Marks(sensor, simulator), Flag()
     with ExitStack() as stack:
         raw, products = ZmqOutput(_ANY_LOOPBACK_PORT, lossless_until=node_done), ZmqOutput(_ANY_LOOPBACK_PORT)
@@ -130,13 +134,15 @@ def run_demo(
         held = stack.enter_context(closing(HeldOutput(products)))
         source = stack.enter_context(closing(ZmqSource(ZmqAddress(raw.endpoint, bind=False))))
         subscriber = stack.enter_context(closing(ZmqSource(ZmqAddress(products.endpoint, bind=False))))
+        if watch:
+            subscriber.ask_for_input(_STREAM)
         log.info("Simulated sensor -> %s -> node -> %s. Ctrl-C stops.", raw.endpoint, products.endpoint)
         with ThreadPoolExecutor(2) as threads:
             # Ctrl-C stops only the sensor. The end of its stream then stops the node, with nothing lost.
             sending = threads.submit(_send, sensor.pieces(seconds), raw, stop, node_done, simulator)
-            marking = threads.submit(_mark, subscriber, marks, node_done)
+            marking = threads.submit(_mark, subscriber, marks, watch, node_done)
             try:
-                Node(source, [held], [Group("ecg")], show_status).run(node_done, once=True)
+                Node(source, [held], [group], show_status).run(node_done, once=True)
             finally:
                 stop.set()
                 node_done.set()
@@ -149,17 +155,19 @@ def _send(
 ) -> int:
     sent = 0
     try:
-        sent = play(pieces, "demo", _LAYOUT, output, stop, simulator=simulator)
+        sent = play(pieces, _STREAM, _LAYOUT, output, stop, simulator=simulator)
     finally:
         if not sent or (simulator and not simulator.sent):  # the node has no stream whose end would stop it
             node_done.set()
     return sent
 
 
-def _mark(subscriber: Source, marks: Marks, node_done: Flag) -> None:
+def _mark(subscriber: Source, marks: Marks, watch: Callable[[Event], None] | None, node_done: Flag) -> None:
     while True:
         last_round = node_done.is_set()
         while (event := subscriber.read(0.2)) is not None:
             marks.note(event)
+            if watch:
+                watch(event)
         if last_round:
             return

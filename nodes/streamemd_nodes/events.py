@@ -7,6 +7,7 @@ from streamemd.arrays import Floats
 from streamemd.channels import listed
 
 RAW = "raw"  # the product that sensors send and nodes take
+INPUT = "input"  # the raw samples again, aligned with `clean`; sent only if it is asked for
 STATUS = "status"  # the product in which a node tells how a stream fares
 
 

@@ -20,7 +20,7 @@ from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
 from streamemd_nodes.clock import Clock, LocalRows, LocalSamples
 from streamemd_nodes.counts import Counts
-from streamemd_nodes.events import Begin, End, Event, Layout, Samples, Topic
+from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, Samples, Topic
 from streamemd_nodes.overload import Overload
 from streamemd_nodes.reorder import Reorder
 from streamemd_nodes.stamps import Stamps
@@ -100,6 +100,7 @@ class Processor:
             yield Begin(
                 self._topic(product), self._run, layout, kind_of(product), exact=product in self._exact
             )
+        yield Begin(self._topic(INPUT), self._run, self.layout, kind_of("clean"))
         for product in self._pipeline.tables:
             dtype = getattr(self._empty, product).dtype
             columns = tuple(name for name in dtype.names if dtype[name].kind in "biuf")
@@ -124,7 +125,7 @@ class Processor:
         yield from self.tick(math.inf)
         yield from self._flush()
         yield from self._mark_hole()
-        for product in (*self._pipeline.signals, *self._pipeline.tables):
+        for product in (*self._pipeline.signals, INPUT, *self._pipeline.tables):
             yield End(self._topic(product), self._run, self._last_time)
 
     def report(self) -> dict[str, Any]:
@@ -144,6 +145,7 @@ class Processor:
         self._stamps, self._local_stamps = Stamps(layout.fs, index), Stamps(layout.fs, index)
         # The samples from _next_fed to _next_in are a hole, which the output jumps over.
         self._next_in = self._next_fed = self._next_out = index
+        self._fed: list[Floats] = []  # the samples from _next_out to _next_fed
         self._hole_reason = "gap"
         self._hole_times = (0.0, 0.0)
 
@@ -219,6 +221,7 @@ class Processor:
     def _feed(self, data: Floats, times: Floats, local: Floats) -> Iterator[Event]:
         self._stamps.append(times)
         self._local_stamps.append(local)
+        self._fed.append(data)
         self._next_in = self._next_fed = self._next_fed + len(data)
         yield from self._publish(self._pipeline.push(data))
 
@@ -235,6 +238,11 @@ class Processor:
             local = self._local_stamps.settle(self._next_out, self._clock.local_period)
             self._last_time = float(times[-1])
             self._mind_rate()
+            fed = np.concatenate(self._fed)
+            self._fed = [fed[length:]]
+            yield LocalSamples(
+                self._topic(INPUT), self._run, self.layout, start, fed[:length], times, local_times=local
+            )
             for product, layout in self._layouts.items():
                 data, exact = getattr(result, product).reshape(length, -1), product in self._exact
                 yield LocalSamples(

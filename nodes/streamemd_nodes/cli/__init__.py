@@ -8,7 +8,7 @@ import logging
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from streamemd_nodes.cli import demo, info, keys, process, replay, run, streams, twelve_lead
+from streamemd_nodes.cli import demo, info, keys, monitor, process, replay, run, streams, twelve_lead
 from streamemd_nodes.console import Console
 
 log = logging.getLogger("streamemd_nodes")
@@ -16,6 +16,7 @@ log = logging.getLogger("streamemd_nodes")
 _COMMANDS = {
     "demo": demo,
     "run": run,
+    "monitor": monitor,
     "info": info,
     "replay": replay,
     "process": process,

@@ -1,11 +1,15 @@
 """Clean a simulated noisy ECG with a real node, all on loopback."""
 
 import argparse
+import logging
 import math
+from contextlib import ExitStack
 from threading import Event as Flag
 
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
+
+log = logging.getLogger(__name__)
 
 FAULTS_HELP = (
     "simulate faults, as in loss=0.02,drift=100: loss, reorder and duplicate (shares of packets), "
@@ -23,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
     from streamemd_nodes.demo import Sensor, run_demo
+    from streamemd_nodes.monitor.board import Board
+    from streamemd_nodes.monitor.server import announce, serve
     from streamemd_nodes.node import compile_kernels
     from streamemd_nodes.simulator import Simulator
 
@@ -30,8 +36,19 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         raise StreamemdError(f"--seconds must be above 0, not {arguments.seconds:g}")
     simulator = Simulator.parse(arguments.faults)
     compile_kernels("ecg")
-    stop = Flag()
-    with stop_on_interrupt(stop):
-        summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds, simulator)
+    stop, watch = Flag(), None
+    with ExitStack() as stack:
+        if not arguments.no_monitor:
+            board = Board("the demo's address")
+            try:
+                server = stack.enter_context(serve(board))
+            except StreamemdError as error:
+                log.warning("%s. The demo goes on without it.", error)
+            else:
+                stack.callback(server.let_page_catch_up)
+                announce(server.url)
+                watch = board.note
+        with stop_on_interrupt(stop):
+            summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds, simulator, watch)
     console.clear_status()
     print(summary)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from streamemd_nodes.events import STATUS, Begin, Event, Output, Samples, Topic
+from streamemd_nodes.events import INPUT, STATUS, Begin, Event, Output, Samples, Topic
 
 HOLD_SECONDS = 10.0
 _MAX_EVENTS = 4000
@@ -29,7 +29,7 @@ class HeldOutput:
         return bool(self._held)
 
     def send(self, event: Event) -> None:
-        if event.topic.product == STATUS:  # only the latest is of use
+        if event.topic.product in (STATUS, INPUT):  # only the latest is of use
             self._output.send(event)
         elif isinstance(event, Begin):
             self._release({event.topic})

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from streamemd.errors import StreamemdError
 from streamemd.formats import log_records
-from streamemd_nodes.events import RAW, Event, Source, Topic
+from streamemd_nodes.events import INPUT, RAW, Event, Source, Topic
 from streamemd_nodes.transports.messages import encode
 
 log = logging.getLogger(__name__)
@@ -55,6 +55,8 @@ class Recorder:
             raise StreamemdError(f"cannot record to {self._path}: {error.strerror}; make room") from None
 
     def send(self, event: Event) -> None:
+        if event.topic.product == INPUT:  # the log has it as `raw`
+            return
         for topic, body in encode(event):
             if self._queued - self._taken > _MOST_QUEUED_BYTES:
                 self._refused += 1

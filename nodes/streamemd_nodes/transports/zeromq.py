@@ -6,7 +6,7 @@ from threading import Thread
 
 import zmq
 
-from streamemd_nodes.events import RAW, End, Event, Samples, Topic
+from streamemd_nodes.events import INPUT, RAW, End, Event, Samples, Topic
 from streamemd_nodes.keys import Keys
 from streamemd_nodes.transports import limits, messages
 from streamemd_nodes.transports.address import ZmqAddress
@@ -53,6 +53,10 @@ class ZmqSource:
             frames.append(frame.bytes)
         return frames
 
+    def ask_for_input(self, stream: str) -> None:
+        """A node sends `input` only if its whole topic has a subscription."""
+        self._socket.subscribe(messages.topic_frame(Topic(stream, INPUT)))
+
     def explain_absence(self) -> str:
         verb = "connects to" if self._address.bind else "binds"
         return (
@@ -96,6 +100,9 @@ class ZmqOutput:
         return self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def send(self, event: Event) -> None:
+        if event.topic.product == INPUT and messages.topic_frame(event.topic) not in self._prefixes:
+            self._next_seq.pop(event.topic, None)
+            return
         seq = self._next_seq.pop(event.topic, 0)
         if isinstance(event, Samples) and event.seq is not None and event.topic.product == RAW:
             seq = event.seq  # a sensor counts before the network loses or reorders

@@ -13,7 +13,7 @@ import numpy as np
 from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
 from streamemd_nodes.clock import local_times
-from streamemd_nodes.events import RAW, Begin, End, Event, Rows, Samples, Topic
+from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
 
@@ -48,6 +48,8 @@ class LslOutput:
         elif event.topic not in self._outlets:
             return
         elif isinstance(event, Samples):
+            if event.topic.product == INPUT and not self.has_subscriber(event.topic):
+                return
             self._keep_safe_pace(event)
             self._push(event.topic, event.data, local_times(event))
         elif isinstance(event, Rows):

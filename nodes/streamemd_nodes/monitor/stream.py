@@ -1,0 +1,118 @@
+"""What the monitor remembers of one run of one stream."""
+
+import statistics
+from collections import defaultdict, deque
+from functools import partial
+from typing import Any, NamedTuple
+
+from streamemd_nodes.events import INPUT, STATUS, End, Rows, Samples
+from streamemd_nodes.monitor.ring import Ring
+from streamemd_nodes.transports.limits import MAX_CHANNELS
+
+SIGNALS = (INPUT, "clean", "qrs", "p_wave", "spikes", "modes")
+TABLES = ("beats", "quality", STATUS)
+MARKS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off")
+
+_FIGURES = ("load", "delay", "measured_delay", "missing", "dropped")
+_SILENCE_SECONDS = 3.0
+_STALE_BEAT_SECONDS = 3.0
+_RECENT_SPANS = 3
+
+
+class Span(NamedTuple):
+    start: float
+    stop: float
+    score: float
+    reason: str  # empty if the span is usable
+
+
+def number(value: object) -> float | None:
+    """Rows come from the network, so a field may hold anything."""
+    return float(value) if isinstance(value, int | float) and abs(value) < 1e30 else None
+
+
+class Stream:
+    def __init__(self, name: str, run: str | None, now: float) -> None:
+        self.name, self.run = name, run
+        self.rings: dict[str, Ring] = {}
+        self.beats: dict[int, deque[dict[str, float]]] = defaultdict(partial(deque, maxlen=170))
+        self.spans: dict[int, deque[Span]] = defaultdict(partial(deque, maxlen=70))
+        self.figures: dict[str, float | None] = {}
+        self.heard = now  # when `clean` last came
+        self.has_ended = False
+        self._last_block = 0
+
+    def note(self, event: Samples | Rows | End, now: float) -> None:
+        product = event.topic.product
+        if isinstance(event, End):
+            self.has_ended |= product == "clean"
+        elif isinstance(event, Samples):
+            if product not in self.rings:
+                self.rings[product] = Ring(event)
+            self.rings[product].write(event)
+            if product == "clean":
+                self.heard, self._last_block, self.has_ended = now, len(event.data), False
+        else:
+            for row in event.rows:
+                self._note_row(product, row)
+
+    def _note_row(self, product: str, row: dict[str, Any]) -> None:
+        if product == STATUS:
+            self.figures = {name: number(row.get(name)) for name in _FIGURES}
+        channel = number(row.get("channel"))
+        if channel is None or not 0 <= channel < MAX_CHANNELS:
+            return
+        if product == "beats":
+            beat = {name: x for name in (*MARKS, "heart_rate") if (x := number(row.get(name))) is not None}
+            if "r" in beat:
+                self.beats[int(channel)].append(beat)
+        elif product == "quality":
+            start, stop = number(row.get("start")), number(row.get("stop"))
+            if start is not None and stop is not None:
+                reason = "" if row.get("usable") else str(row.get("reason") or "unusable")[:32]
+                self.spans[int(channel)].append(Span(start, stop, number(row.get("score")) or 0.0, reason))
+
+    def playhead(self, now: float) -> int:
+        """Output comes in blocks. Each is let out at the signal's pace, so that the traces glide."""
+        clean = self.rings["clean"]
+        unshown = 0 if self.has_ended else self._last_block - round((now - self.heard) * clean.layout.fs)
+        return clean.stop - max(0, min(unshown, round(2 * clean.layout.fs)))
+
+    def state(self, now: float) -> str:
+        if self.has_ended:
+            return "ended"
+        patience = max(_SILENCE_SECONDS, 3 * self._last_block / self.rings["clean"].layout.fs)
+        return "silent" if now - self.heard > patience else "live"
+
+    def quality(self, channel: int) -> tuple[float | None, str]:
+        """The mean score of the last few spans, and the latest reason among them."""
+        spans = list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
+        reason = next((span.reason for span in reversed(spans) if span.reason), "")
+        return statistics.fmean(span.score for span in spans) if spans else None, reason
+
+    def worst_channel(self) -> int:
+        count = len(self.rings["clean"].layout.channels)
+        rated = {channel: self.quality(channel) for channel in self.spans if channel < count}
+        return min(rated, key=lambda channel: (not rated[channel][1], rated[channel][0]), default=0)
+
+    def heart_rate(self) -> float | None:
+        """It must not stay on show once the beats have stopped."""
+        clean = self.rings["clean"]
+        oldest = clean.stop - _STALE_BEAT_SECONDS * clean.layout.fs
+        recent = [list(beats)[-5:] for beats in self.beats.values() if beats[-1]["r"] >= oldest]
+        rates = [beat["heart_rate"] for beats in recent for beat in beats if "heart_rate" in beat]
+        return statistics.median(rates) if rates else None
+
+    def summary(self, now: float) -> dict[str, Any]:
+        state, worst = self.state(now), self.worst_channel()
+        score, reason = self.quality(worst)
+        return self.figures | {
+            "name": self.name,
+            "state": state,
+            "quiet": now - self.heard,
+            "has_heart": "qrs" in self.rings,
+            "heart_rate": self.heart_rate() if state == "live" else None,
+            "worst": worst,
+            "score": score,
+            "reason": reason,
+        }
