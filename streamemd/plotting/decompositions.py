@@ -43,11 +43,11 @@ def draw_spectrum(figure: Any, spectrum: Spectrum, request: Request) -> None:
         firsts = np.arange(0, power.shape[1], math.ceil(power.shape[1] / _MOST_COLUMNS))
         power = np.maximum.reduceat(power, firsts, axis=1)
         level = 10 * np.log10(np.maximum(power / (power.max() or 1), 10 ** (-_DECIBELS / 10)))
-        image = axes.imshow(level, "magma_r", origin="lower", aspect="auto", extent=extent)
+        image = axes.imshow(level, "gist_heat_r", origin="lower", aspect="auto", extent=extent)
         image.set_clim(-_DECIBELS, 0)
         axes.locator_params(axis="y", nbins=6)
-        figure.colorbar(image, ax=axes, label="dB from the peak", fraction=0.06, pad=0.02)
-        name(axes, label, "frequency, Hz")
+        figure.colorbar(image, ax=axes, label="dB from the peak", fraction=0.09, pad=0.02)
+        name(axes, label, "frequency", "Hz")
     grid[-1].set_xlabel(view.axis)
 
 

@@ -9,7 +9,8 @@ from ..arrays import Floats
 from ..errors import StreamemdError
 
 RAW, CLEAN, LIFTED, P_WAVE, BAD = "#a6a6a6", "#0b5394", "#d55e00", "#009e73", "#f9dcd6"
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.6, 0.25, 0.45, 0.5  # inches
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.7, 0.25, 0.45, 0.5  # inches
+_TICK_ROOM = 0.55
 _LONGEST_LABEL = 14
 
 
@@ -35,7 +36,7 @@ def panels(
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
         axes.locator_params(axis="y", nbins=3)
-        axes.ticklabel_format(useOffset=False)
+        axes.ticklabel_format(useOffset=False, scilimits=(-3, 6))
         axes.margins(x=0)
     return grid
 
@@ -50,11 +51,12 @@ def name(axes: Any, *lines: str) -> None:
     """Labels a panel. Dollar signs stay as they are."""
     text = "\n".join(shortened(line) for line in lines if line)
     axes.set_ylabel(text, rotation=0, ha="right", va="center", fontsize=9, parse_math=False, usetex=False)
+    axes.yaxis.set_label_coords(-_TICK_ROOM / _WIDTH / axes.get_position().width, 0.5)
 
 
 def legend(figure: Any) -> None:
     """One entry for each label in the figure, above the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

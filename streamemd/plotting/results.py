@@ -8,7 +8,7 @@ from ..arrays import Rows
 from ..checks import as_samples
 from ..errors import StreamemdError
 from ..result import Result
-from .panels import CLEAN, LIFTED, P_WAVE, RAW, legend, level_between, name, panels, shade, trace
+from .panels import CLEAN, LIFTED, P_WAVE, RAW, legend, level_between, name, panels, shade, shortened, trace
 from .view import Request, View, column
 
 _WAVES = {"qrs": ("QRS", LIFTED), "p_wave": ("P wave", P_WAVE), "spikes": ("lifted out", LIFTED)}
@@ -24,6 +24,7 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
                 f"raw is shaped {raw.shape}, and the result {result.clean.shape}; give the same samples"
             )
     grid = panels(figure, 2 * len(view.labels) + 1 + (result.beats is not None), height=0.95)[:, 0]
+    scores = []
     for number, (channel, label) in enumerate(view.labels.items()):
         signal, lifted = grid[2 * number : 2 * number + 2]
         clean = column(result.clean, view.part, channel)
@@ -40,7 +41,7 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
         bad = spans[~spans["usable"]]
         shade(signal, bad["start"] / view.rate, bad["stop"] / view.rate)
         edges = np.column_stack([spans["start"], spans["stop"]]).ravel() / view.rate
-        grid[-1].plot(edges, spans["score"].repeat(2), color=CLEAN, linewidth=1, alpha=0.7)
+        scores += grid[-1].plot(edges, spans["score"].repeat(2), linewidth=1)
         if result.beats is not None:
             _draw_beats(signal, grid[-2], result.beats[result.beats["channel"] == channel], clean, view)
     grid[-1].axhline(0.5, color=RAW, linestyle=":")
@@ -48,6 +49,10 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
     grid[-1].set_xlim(view.times[0], view.times[-1] + 1 / view.rate)
     name(grid[-1], "quality")
     legend(figure)
+    if len(scores) > 1:
+        labels = [shortened(label) for label in view.labels.values()]
+        for text in grid[-1].legend(scores, labels, loc="lower left", ncols=8, fontsize=8).get_texts():
+            text.set_parse_math(False)
 
 
 def _draw_beats(signal: Any, rate: Any, beats: Rows, clean: Any, view: View) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, zip_longest
 from operator import attrgetter
 
@@ -50,7 +51,7 @@ class Excerpts:
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
         self._middle, self._events, self._leads = _Shortlist(1), _Shortlist(_MOST_EVENTS), _Shortlist(1)
-        self._by_reason: defaultdict[str, _Shortlist] = defaultdict(lambda: _Shortlist(_MOST_UNUSABLE))
+        self._by_reason = defaultdict[str, _Shortlist](partial(_Shortlist, _MOST_UNUSABLE))
         self._standard: list[int] = []
         ecg = [n for n, kind in subject.kinds.items() if kind == "ecg"]
         with suppress(StreamemdError):  # not a twelve-lead ECG
@@ -86,13 +87,12 @@ class Excerpts:
         if self._standard:
             merit = rows["score"][np.isin(rows["channel"], self._standard)].sum()
             self._leads.offer((-merit,), strip, strip.own, self._standard)
-        rows = rows[present.any(axis=0)[rows["channel"]]]  # a strip of nothing shows nothing
-        rows = rows[np.argsort(rows["score"], kind="stable")]
-        seen = set()
-        for row in rows[np.sort(np.unique(rows["reason"], return_index=True)[1])]:
-            if (channel := int(row["channel"])) not in seen:
-                seen.add(channel)
-                self._by_reason[str(row["reason"])].offer((row["score"],), strip, strip.own, [channel], row)
+        left = np.take(present.any(axis=0), rows["channel"])  # a strip of nothing shows nothing
+        while left.any():  # the worst for each reason, and no channel twice
+            row = rows[np.flatnonzero(left)[rows["score"][left].argmin()]]
+            channel, reason = int(row["channel"]), str(row["reason"])
+            self._by_reason[reason].offer((row["score"],), strip, strip.own, [channel], row)
+            left &= (rows["channel"] != channel) & (rows["reason"] != reason)
         if len(strip.events):
             self._add_event(strip)
 

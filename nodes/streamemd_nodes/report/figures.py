@@ -23,9 +23,9 @@ from streamemd.plotting.panels import (
 from streamemd_nodes.report.excerpts import Excerpt
 from streamemd_nodes.report.mean_beat import MeanBeat
 from streamemd_nodes.report.subject import Subject
-from streamemd_nodes.report.timeline import Timeline
+from streamemd_nodes.report.timeline import Bins, Timeline
 
-_MOST_POINTS = 4000
+_MOST_POINTS = 2000  # two for each pixel, which keeps the fullest report well under 10 MB
 _MOST_TICKS = 32
 _COLUMNS = 4
 
@@ -117,11 +117,11 @@ def heart_rate(figure: Any, subject: Subject, timeline: Timeline, channels: list
     legend(figure)
 
 
-def events(figure: Any, subject: Subject, timeline: Timeline) -> None:
-    axes, bins = _lanes(figure, 1)[0], timeline.events
+def counts(figure: Any, subject: Subject, bins: Bins, noun: str) -> None:
+    axes = panels(figure, 1)[0, 0]
     axes.stairs(bins.count.sum(axis=1), bins.edges / _time_axis(axes, subject), color=LIFTED, fill=True)
     axes.locator_params(axis="y", integer=True)
-    name(axes, "events", f"in {bins.width / subject.fs:.4g} s")
+    name(axes, noun, f"per {bins.width / subject.fs:.4g} s")
 
 
 def _beat_panels(figure: Any, count: int) -> Any:
@@ -132,7 +132,9 @@ def _beat_panels(figure: Any, count: int) -> Any:
         axes.remove()
     for axes in grid[:count][-columns:]:
         axes.set_xlabel("ms from the R peak", fontsize=9)
-    figure.subplots_adjust(left=0.08, top=1 - 0.6 / figure.get_figheight())
+    grid[0].get_gridspec().update(left=0.08, top=1 - 0.6 / figure.get_figheight())
+    for axes in grid[:count]:
+        axes.set_subplotspec(axes.get_subplotspec())  # moves it to the new margins
     return grid[:count]
 
 

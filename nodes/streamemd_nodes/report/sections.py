@@ -30,7 +30,7 @@ def render(summary: Summary, title: str, settings: Mapping[str, Any], notes: Seq
 
 
 def _counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def _percent(part: float, whole: float) -> str:
@@ -47,7 +47,7 @@ def _introduce(page: Page, summary: Summary) -> None:
     began = f", from {about.start_time:%Y-%m-%d %H:%M:%S}" if about.start_time else ""
     usable = _percent(timeline.usable.sum(), timeline.judged.sum())
     page.add("p", f"{subject.clock(subject.length)} at {subject.fs:g} Hz{began}: {', '.join(kinds)}.")
-    page.add("p", f"{usable} of the input is usable.")
+    page.add("p", f"{usable} of the input is usable. Times count from the first sample that was read.")
 
 
 def _before_and_after(page: Page, summary: Summary) -> None:
@@ -65,7 +65,7 @@ def _before_and_after(page: Page, summary: Summary) -> None:
             f"The whole recording, as the range of each {seconds:.3g} s. {text}",
         )
         page.figure("The whole recording", figures.overview, subject, summary.timeline)
-        text = f"In detail from {subject.clock(middle.start)}, a part chosen for lying near the middle."
+        text = f"In detail from {subject.clock(middle.start)}, the fullest part near the middle."
     page.add("p", text)
     page.figure("Traces before and after cleaning", figures.strip, subject, middle)
 
@@ -76,6 +76,8 @@ def _quality(page: Page, summary: Summary) -> None:
     seconds = timeline.score.width / subject.fs
     page.add("p", f"The input's mean score in each {seconds:.4g} s. A span under 0.5 is not usable.")
     page.figure("Each channel's quality over time", figures.quality, subject, timeline)
+    if timeline.score.width > subject.span and timeline.unusable.count.any():  # a mean hides brief trouble
+        page.figure("Unusable spans over time", figures.counts, subject, timeline.unusable, "unusable spans")
     rows = []
     for n in sorted(subject.kinds, key=lambda n: (timeline.usable[n], timeline.scored[n])):
         judged, ecg = max(timeline.judged[n], 1), subject.kinds[n] == "ecg"
@@ -105,7 +107,7 @@ def _worst(page: Page, summary: Summary) -> None:
     )
     page.add("p", f"{which} An orange bar marks the span.")
     titles = [
-        f"{subject.clock(row['start'])}, score {row['score']:.2f}, {row['reason'] or 'usable'}"
+        f"{subject.clock(int(row['start']))}, score {row['score']:.2f}, {row['reason'] or 'usable'}"
         for row in rows
     ]
     page.figure("The spans with the lowest scores", figures.gallery, subject, worst, titles)
@@ -178,12 +180,12 @@ def _lifted(page: Page, summary: Summary) -> None:
         "p",
         f"{spikes} and {_counted(steps, 'step')}, over all channels.",
     )
-    page.figure("Events over time", figures.events, subject, timeline)
+    page.figure("Events over time", figures.counts, subject, timeline.events, "events")
     page.add(
         "p", "The tallest beside their channel's signal, each under an orange bar. All are in events.csv."
     )
     titles = [
-        f"{subject.clock(row['start'])}, {'step' if row['step'] else 'spike'} "
+        f"{subject.clock(int(row['start']))}, {'step' if row['step'] else 'spike'} "
         f"of {row['height']:.3g}, {1000 * row['width']:.0f} ms wide"
         for row in (one.row for one in tallest)
         if row is not None

@@ -59,7 +59,7 @@ class Strips:
         for name, parts in self._rows.items():
             rows = _joined(parts)
             due = rows[_PLACED_BY[name]] < stop
-            tables[name], self._rows[name] = rows[due], [rows[~due]]
+            tables[name], self._rows[name] = rows.compress(due), [rows.compress(~due)]
         raw, clean = _joined(self._raw), _joined(self._clean)
         end = min(stop + _SPANS_AFTER * self._span, self._cleaned) - self._first
         strip = Strip(self._start, stop, self._first, raw[:end], clean[:end], **tables)

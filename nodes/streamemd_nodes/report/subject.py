@@ -1,7 +1,6 @@
 """The recording that a report is about."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
@@ -53,4 +52,5 @@ class Subject:
         return self.description.units[channel]
 
     def clock(self, sample: int) -> str:
-        return str(timedelta(seconds=round(sample / self.fs)))
+        minutes, seconds = divmod(round(sample / self.fs), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -46,7 +46,7 @@ class Timeline:
         width = max(math.ceil(length / _TRACE_BINS), 1)
         self.raw, self.clean = (Bins(length, width, len(self._drawn)) for _ in range(2))
         spans = subject.span * max(math.ceil(length / subject.span / _ROW_BINS), 1)
-        self.score, self.events = (Bins(length, spans, channels) for _ in range(2))
+        self.score, self.unusable, self.events = (Bins(length, spans, channels) for _ in range(3))
         self.heart_rate = Bins(length, max(math.ceil(length / _ROW_BINS), 1), channels)
         self.judged, self.usable, self.scored, self.missing, self.beats, self.steps = np.zeros((6, channels))
         self.reasons: defaultdict[int, Counter[str]] = defaultdict(Counter)  # in samples
@@ -71,7 +71,7 @@ class Timeline:
         np.add.at(self.usable, channels, lengths * rows["usable"])
         np.add.at(self.scored, channels, lengths * rows["score"])
         np.add.at(self.missing, channels, rows["missing"])
-        for channel, start, stop, reason in rows[~rows["usable"]][
-            ["channel", "start", "stop", "reason"]
-        ].tolist():
+        bad = rows[~rows["usable"]]
+        self.unusable.add_rows(bad["start"], bad["channel"], bad["score"])
+        for channel, start, stop, reason in bad[["channel", "start", "stop", "reason"]].tolist():
             self.reasons[channel][reason] += stop - start

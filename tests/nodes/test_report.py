@@ -1,0 +1,166 @@
+import base64
+import pickle
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from streamemd_nodes import cli
+from streamemd_nodes.report.sections import render
+from streamemd_nodes.report.subject import Subject
+from streamemd_nodes.report.summary import Summary
+
+from streamemd import Result
+from streamemd.ecg.synthetic import synthetic_ecg
+from streamemd.ecg.twelve_lead.leads import INDEPENDENT
+from streamemd.formats.writers import WRITERS, Description
+from streamemd.groups import Group, GroupedPipeline
+from streamemd.quality.rows import QUALITY
+from streamemd.result import BEAT, EVENT
+
+
+class Read(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text, self.figures = set(), "", {}
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag == "img":
+            form, data = dict(attributes)["src"].split(",")
+            assert form == "data:image/svg+xml;base64"
+            self.figures[dict(attributes)["alt"]] = "".join(
+                ElementTree.XML(base64.b64decode(data)).itertext()
+            )
+
+    def handle_data(self, data):
+        self.text += data + "\n"
+
+
+def summary_of(fs, labels, length, groups):
+    return Summary(Subject(Description(fs, labels, ["mV"] * len(labels)), length, groups))
+
+
+def cleaned(x, labels, kind, fs=250):
+    pipeline = GroupedPipeline(fs, labels, [Group(kind)])
+    summary = summary_of(fs, labels, len(x), pipeline.groups)
+    summary.add(x, pipeline.push(x))
+    summary.add(x[:0], pipeline.flush())
+    summary.finish()
+    return Read(render(summary, "a", {}, []))
+
+
+def made_up(seconds, fs, channels, block, leads):
+    """Noise with a pulse a second in the first `leads` channels, and a spike each block in the last.
+
+    The output trails by a block, and is the input less 5. Channel 0 is bad for the second at two thirds.
+    """
+    clean = np.random.default_rng(0).normal(0, 0.05, (block * fs, channels))
+    clean[fs // 2 :: fs, :leads] += 1
+    quality, beats = np.zeros((block, channels), QUALITY), np.zeros((block, leads), BEAT)
+    quality["channel"], beats["channel"], beats["heart_rate"] = range(channels), range(leads), 60
+    yield clean + 5, Result(0, clean[:0], quality.ravel()[:0])
+    for at in range(0, seconds, block):
+        rows, found, starts = quality.copy(), beats.copy(), fs * np.arange(at, at + block)[:, None]
+        rows["start"], rows["stop"], rows["score"], found["r"] = starts, starts + fs, 0.9, starts + fs // 2
+        rows["score"][starts[:, 0] == seconds * 2 // 3 * fs, 0] = 0.1
+        rows["usable"] = rows["score"] > 0.5
+        rows["reason"][~rows["usable"]] = "noise"
+        events = np.array([(channels - 1, at * fs + 3, at * fs + 6, 0, 0.01, at + 1, False)], EVENT)
+        raw = (clean + 5)[: len(clean) * (at + block < seconds)]
+        yield raw, Result(at * fs, clean, rows.ravel(), beats=found.ravel(), events=events)
+
+
+def test_a_day_takes_bounded_memory_and_under_10_mb():
+    fs, day, sizes = 32, 86_400, []
+    summary = summary_of(fs, [f"E{n}" for n in range(12)], day * fs, [("ecg", [0]), ("eeg", [*range(1, 12)])])
+    for number, (raw, result) in enumerate(made_up(day, fs, 12, 100, leads=1)):
+        summary.add(raw, result)
+        if number in (10, 860):
+            sizes.append(len(pickle.dumps(summary)))
+    summary.finish()
+    html = render(summary, "day", {}, [])
+    assert sizes[1] < 1.05 * sizes[0]
+    assert len(html.encode()) < 10**7
+    page = Read(html)
+    assert "86,400 beats" in page.text
+    assert "864 spikes and 0 steps" in page.text
+    assert "16:00:00, score 0.10, noise" in page.figures["The spans with the lowest scores"]
+    assert "Unusable spans over time" in page.figures
+    assert "hours" in page.figures["Heart rate over time"]
+
+
+@pytest.mark.parametrize("block", [1, 15, 45])
+def test_input_output_and_rows_line_up(block):
+    summary = summary_of(100, ["II", "Cz"], 4500, [("ecg", [0]), ("eeg", [1])])
+    for raw, result in made_up(45, 100, 2, block, leads=1):
+        summary.add(raw, result)
+    summary.finish()
+    (worst,) = summary.excerpts.worst
+    assert (worst.start, worst.channels, worst.row["start"]) == (3000, [0], 3000)
+    np.testing.assert_allclose(worst.raw - 5, worst.clean, atol=1e-12)
+    np.testing.assert_allclose(summary.timeline.raw.high - 5, summary.timeline.clean.high, atol=1e-12)
+    assert summary.excerpts.middle.start == 2000
+    assert summary.excerpts.events[0].row["start"] == (45 - block) * 100 + 3
+    mean = summary.mean_beat
+    assert mean.counts == {0: 43}  # all but the one in noise and the one cut off by the end
+    assert mean.offsets[mean.sums[0][1].argmax()] == 0
+
+
+def test_of_256_channels_all_are_listed_and_a_small_group_is_drawn():
+    summary = summary_of(100, [f"E{n}" for n in range(256)], 300, [("eeg", [*range(1, 256)]), ("ecg", [0])])
+    for raw, result in made_up(3, 100, 256, 3, leads=1):
+        summary.add(raw, result)
+    summary.finish()
+    page = Read(render(summary, "cap", {}, []))
+    assert summary.subject.drawn_ecg == [0]
+    assert "These are 12 of the 256 channels" in page.text
+    assert all(f"\nE{n}\n" in page.text for n in range(256))
+
+
+def test_twelve_leads_get_a_p_loop():
+    x = np.outer(synthetic_ecg(5, 250).samples, np.linspace(0.5, 1.5, 8))
+    page = cleaned(x + np.random.default_rng(0).normal(0, 0.005, x.shape), INDEPENDENT, "ecg")
+    assert "The P waves and their loop" in page.figures
+    assert "Loop area" in page.text
+
+
+@pytest.mark.parametrize(
+    ("x", "kind", "words"),
+    [
+        (np.full((700, 1), np.nan), "ecg", "all gaps"),
+        (np.zeros((700, 1)), "ecg", "no heart rate"),
+        (np.ones((1, 1)), "eeg", "No spike or step"),
+    ],
+)
+def test_recordings_with_nothing_in_them(x, kind, words):
+    assert words in cleaned(x, ["a"], kind).text
+
+
+def test_the_command_writes_a_page_in_which_names_stay_text(tmp_path, capsys, monkeypatch):
+    label, out = "<b>$\\x{$&心", tmp_path / "out"
+    writer = WRITERS["csv"](tmp_path / "<i>&amp;", Description(250.0, [label], ["mV"]))
+    writer.write(synthetic_ecg(4, 250).samples[:, None])
+    writer.finish()
+    command = ["process", str(tmp_path / "<i>&amp;.csv"), "--out", str(out), "--jobs", "1", "--seed", "731"]
+
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "matplotlib", None)
+        assert cli.main([*command, "--report"]) == 1
+        assert "streamemd[plot]" in capsys.readouterr().err
+        assert not out.exists()
+        assert cli.main(command) == 0
+    assert cli.main([*command, "--report"]) == 1
+    assert "without a report; replace it with --overwrite" in capsys.readouterr().err
+    assert cli.main([*command, "--report", "--overwrite"]) == 0
+    assert cli.main(command) == 0
+
+    html = (out / "<i>&amp;/report.html").read_text("utf-8")
+    page = Read(html)
+    assert not page.tags & {"b", "i", "script", "link", "a"}
+    assert "://" not in html
+    for words in ("<i>&amp;.csv", label, "research software", "731"):
+        assert words in page.text
+    assert label in page.figures["The averaged beat of each lead"]
