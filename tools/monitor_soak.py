@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 import psutil
-
-from streamemd.eeg.synthetic import blinks, synthetic_eeg
 from streamemd_nodes.events import INPUT, Layout, Rows, Samples, Topic
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.zeromq import ZmqOutput
+
+from streamemd.eeg.synthetic import blinks, synthetic_eeg
 
 _FS, _CHANNELS, _BLOCK, _LOOP_SECONDS = 500, 64, 250, 20
 _READINGS = 10
@@ -77,7 +77,8 @@ def _watch(page: Any, cap: Cap, server: psutil.Process, seconds: float) -> float
     )
     print("seconds  frames/s  median lag, s  longest lag, s  page heap, MB  page process, MB  server, MB")
     for reading in range(1, _READINGS + 1):
-        lags, began = [], time.monotonic()
+        lags: list[float] = []
+        began = time.monotonic()
         while not lags or time.monotonic() < began + seconds / _READINGS:
             page.wait_for_timeout(330)
             shown = int(page.get_attribute("#plot", "data-stop")) / _FS

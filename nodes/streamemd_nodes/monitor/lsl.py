@@ -85,6 +85,8 @@ class LslProducts:
         return Topic(stream, product)
 
     def _pull(self, each: _Inlet) -> None:
+        if each.topic.product in TABLES and each.topic.stream not in self._anchors:
+            return  # rows wait in their inlet until there are samples to place them by
         columns = len(each.layout.channels)
         data, stamps = each.inlet.pull_chunk(0.0, _VALUES_IN_A_PULL // columns, as_numpy=True)
         if len(stamps) and np.isfinite(stamps).all():
@@ -105,8 +107,6 @@ class LslProducts:
         rows: list[dict[str, Any]] = [
             dict(zip(each.layout.channels, row, strict=True)) for row in data.tolist()
         ]
-        if each.topic.stream not in self._anchors:
-            return
         for row, stamp in zip(rows, stamps, strict=True):
             shift = self._index(each.topic.stream, stamp) - row.get("r", row.get("start", 0))
             row.update({name: row[name] + shift for name in _POSITIONS if name in row})

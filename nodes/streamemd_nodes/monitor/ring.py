@@ -38,7 +38,7 @@ class Ring:
 
     def read(self, columns: list[int], start: int, stop: int) -> Floats:
         """Shaped (columns, samples)."""
-        found = np.full((len(columns), stop - start), np.nan, np.float32)
+        found = np.full((len(columns), stop - start), np.nan)
         low, high = max(start, self.start), min(stop, self.stop)
         if high > low:
             found[:, low - start : high - start] = [
