@@ -106,7 +106,7 @@ class Pipeline:
         )
         self._ensemble = _USUAL_MEMBERS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS)
         self._stage = stage(self._settings)
-        self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past)
+        self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
         self._signals, self._tables, self._modes = stage.signals, dict(stage.tables), None
         if modes is not None:
             count = whole("modes", modes, 2, MOST_MODES)

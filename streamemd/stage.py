@@ -14,6 +14,7 @@ class Stage(Protocol):
     tables: ClassVar[dict[str, np.dtype[Any]]]
     rates: ClassVar[tuple[float, float]]  # the least and the most, in Hz
     past: int  # samples of context that it wants before those that are due
+    hop_share: float  # of the delay; a larger one means fewer windows, but less of the future in each
 
     def __init__(self, settings: Settings) -> None: ...
 

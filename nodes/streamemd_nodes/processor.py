@@ -5,7 +5,6 @@ import math
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -130,7 +129,7 @@ class Processor:
 
     def report(self) -> dict[str, Any]:
         """This stream's part of a `status` row."""
-        return asdict(self.counts) | {
+        return vars(self.counts) | {
             "delay": self.delay,
             "ensemble": self._overload.ensemble,
             "fs": self.layout.fs,

@@ -6,7 +6,7 @@ from ..arrays import Floats
 from .masking import masked_mode
 
 _PHASES = 4
-_SIFTINGS = 3
+_SIFTINGS = 2
 _MARGIN_CYCLES = 2.5  # of the mask, on each side: enough clear knots to steer the envelopes
 _FASTEST = 0.25  # cycles a sample
 

@@ -87,6 +87,6 @@ def spike_slopes(x: Floats, spans: Indices) -> Floats:
 def mark_spans(length: int, spans: Indices) -> Flags:
     """True from the first to the last sample of each row, both included."""
     marked = np.zeros(length, np.bool_)
-    for first, last in spans:
+    for first, last in spans.tolist():
         marked[max(first, 0) : max(last + 1, 0)] = True
     return marked

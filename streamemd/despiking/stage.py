@@ -41,6 +41,7 @@ class DespikingStage:
         self._settings, self._rule, self._quality = settings, rule, quality
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or band)
         self._drift_below = self._low if settings.band else _SLOWEST_WAVE_HZ / settings.fs
+        self.hop_share = 0.5
         self._spans = Spans(settings.span)
         self._reported = [0] * settings.channels  # the sample at which each channel's last event stopped
         self._slow_modes = StreamModes(modes=4, siftings=3, seed=settings.seed)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Rows
 from .templates import average, compare, refit_p, refit_qrs
 
-_REMEMBERED = 48
+_REMEMBERED = 40
 _FORGETTING = 0.97  # a beat's weight against the next one's
 # In seconds about R:
 _BEFORE, _AFTER = 0.36, 0.9

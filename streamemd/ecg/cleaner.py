@@ -18,7 +18,7 @@ from .templates import smooth_away_noise
 from .waves import MASK_HZ, lift_waves
 
 _DRIFT_HZ, _DRIFT_ORDER = 0.5, 3
-_PAST_SECONDS = 1.0  # decomposed before the samples that are due
+_PAST_SECONDS = 0.7  # decomposed before the samples that are due
 # Strong noise and few siftings make the modes' bands steady from window to window, and are cheap.
 _NOISE, _SIFTINGS = 0.7, 2
 _MODE_RATIO, _SLOWEST_MODE_HZ = 2.5, 1.3
@@ -55,9 +55,8 @@ class LeadCleaner:
         spikes = self._lift_spikes(rest, level[first:], spans, in_qrs)
         modes, residue = self.modes.decompose(rest - spikes, window.start + first)
         parts = np.concatenate([modes, residue[None]])
-        return (
-            predicted[first:] + spikes + shrink(parts, self._fs, predicted.var(), explained[first:], in_qrs)
-        )
+        size = predicted @ predicted / len(lead) - (predicted.sum() / len(lead)) ** 2
+        return predicted[first:] + spikes + shrink(parts, self._fs, size, explained[first:], in_qrs)
 
     def _predict(self, lead: Floats, window: Window, beats: Rows, missing: Flags) -> tuple[Floats, Floats]:
         """The templates in their places, and how far each sample has one, from 0 to 1."""

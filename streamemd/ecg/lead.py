@@ -13,7 +13,7 @@ from .p_evidence import PEvidence
 from .waves import marked_waves
 
 _MARKS = ("qrs_on", "qrs_off", "p_on", "p_peak", "p_off")
-_LONGEST_PR_SECONDS = 0.3
+_LONGEST_PR_SECONDS = 0.2
 
 
 def shifted(beats: Rows, by: int) -> Rows:
@@ -47,8 +47,11 @@ class Lead:
         self._final, self._start = beats[beats["r"] < window.settled], window.start
 
         def due(onset: str, offset: str, margin: float) -> Indices:
-            spans = np.array([beats[onset], beats[offset]]).T
-            return spans[(spans[:, 1] >= window.begin) & (spans[:, 0] < window.stop + margin)] - first
+            spans = zip(beats[onset].tolist(), beats[offset].tolist(), strict=True)
+            wanted = [
+                (a - first, b - first) for a, b in spans if b >= window.begin and a < window.stop + margin
+            ]
+            return np.array(wanted, np.int64).reshape(-1, 2)
 
         qrs = marked_waves(clean, due("qrs_on", "qrs_off", _LONGEST_PR_SECONDS * self._fs), self._fs)
         p_wave = marked_waves(clean - qrs, due("p_on", "p_off", 0), self._fs)

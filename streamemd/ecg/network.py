@@ -13,7 +13,7 @@ import numpy as np
 
 from streamemd.arrays import Floats, Indices, Singles
 from streamemd.compiling import kernel
-from streamemd.decomposition.lanes import WIDTH, load, muladd, store
+from streamemd.decomposition.lanes import WIDTH, load, muladd, select, store
 
 STRIDE = 4  # samples in a frame
 STEM_TAPS = 16  # samples that the first layer sees at once
@@ -69,29 +69,28 @@ class Network:
 
     def __init__(self, stem: Singles, kernels: Singles, biases: Singles, dilations: Indices, head: Singles):
         self._width, self._outputs = len(stem), len(head) // STRIDE
-        self._dilations: list[int] = dilations.tolist()
+        self._dilations = dilations.astype(np.int64)
+        self._margin, self._reach = int(dilations.max()), int(dilations.sum())
         self._stem, self._head = _in_lanes(stem), _in_lanes(head)
-        self._layers = [
-            _in_lanes(np.column_stack([*kernel.transpose(2, 0, 1), bias]))
-            for kernel, bias in zip(kernels, biases, strict=True)
-        ]
+        self._layers = np.array(
+            [
+                _in_lanes(np.column_stack([*kernel.transpose(2, 0, 1), bias]))
+                for kernel, bias in zip(kernels, biases, strict=True)
+            ]
+        )
 
     def __call__(self, values: Singles, first: int = 0) -> Singles:
         """The logits, (outputs, samples from `first` on), for (samples,) or (samples, inputs) values."""
         frames, wanted = len(values) // STRIDE, first // STRIDE
-        room, margin = frames + _FRAMES_AT_ONCE, max(self._dilations)
+        room, margin = frames + _FRAMES_AT_ONCE, self._margin
         padded = np.zeros((room + STEM_TAPS // STRIDE, values.size // frames), np.float32)
         padded.reshape(-1, *values.shape[1:])[(STEM_TAPS - STRIDE) // 2 :][: len(values)] = values
         state = np.zeros((room, self._width), np.float32)
-        reach = sum(self._dilations)  # frames further back than this cannot matter
+        reach = self._reach  # frames further back than this cannot matter
         _convolve(self._stem, padded, 1, state, max(wanted - reach, 0), frames)
 
         active = np.zeros((room + 2 * margin, self._width), np.float32)
-        inner, rectified = state[:frames], active[margin : margin + frames]
-        for weights, dilation in zip(self._layers, self._dilations, strict=True):
-            reach -= dilation
-            np.maximum(inner, 0, out=rectified)
-            _convolve(weights, active[margin - dilation :], dilation, state, max(wanted - reach, 0), frames)
+        _residual_layers(self._layers, self._dilations, state, active, wanted - reach, frames)
 
         logits = np.zeros((room, len(self._head) * WIDTH), np.float32)
         _convolve(self._head, np.maximum(state, 0), 1, logits, wanted, frames)
@@ -170,3 +169,19 @@ def _convolve(weights: Singles, source: Singles, dilation: int, out: Singles, be
             for sums in (s0, s1, s2, s3, s4, s5, s6, s7):
                 store(out, row, load(out, row) + sums)
                 row += groups
+
+
+@kernel
+def _residual_layers(
+    layers: Singles, dilations: Indices, state: Singles, active: Singles, begin: int, end: int
+) -> None:
+    """Add to `state` each layer's convolution of its positive part. Each layer needs fewer early frames."""
+    margin, groups = (len(active) - len(state)) // 2, state.shape[1] // WIDTH
+    for layer in range(len(layers)):
+        for row in range(max(begin, 0) * groups, end * groups):
+            values = load(state, row)
+            store(active, margin * groups + row, select(values > 0.0, values, 0.0))
+        begin += dilations[layer]
+        _convolve(
+            layers[layer], active[margin - dilations[layer] :], dilations[layer], state, max(begin, 0), end
+        )

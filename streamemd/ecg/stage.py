@@ -39,6 +39,7 @@ class EcgStage:
         self._last_beat = math.nan
         self._last_gap = -1
         self.past = round(6.5 * settings.fs)
+        self.hop_share = 0.6 if settings.delay >= 1.4 * settings.fs else 0.5
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:

@@ -29,10 +29,18 @@ def stretch(means: Floats, size: int, length: int) -> Floats:
     """Straight lines through the means of blocks of `size` samples that end with the last of `length`."""
     if size == 1:
         return means
-    padded = np.concatenate([[3 * means[0] - 2 * means[1]], means, [2 * means[-1] - means[-2]]])
-    centres = length - len(means) * size + (size - 1) / 2 + size * np.arange(-1.0, len(means) + 1)
-    centres[0] -= size
-    return np.interp(np.arange(length), centres, padded)
+    padded = np.concatenate(
+        [[3 * means[0] - 2 * means[1], 2 * means[0] - means[1]], means, [2 * means[-1] - means[-2]]]
+    )
+    lines = padded[:-1, None] + (padded[1:] - padded[:-1])[:, None] * _shares(size)
+    stop = lines.size - size // 2
+    return lines.ravel()[stop - length : stop]
+
+
+@lru_cache(maxsize=16)
+def _shares(size: int) -> Floats:
+    """How far each sample lies from one block's centre towards the next."""
+    return (np.arange(size) + (1 - size % 2) / 2) / size
 
 
 def fit_drift(x: Floats, cycles: float, order: int) -> Floats:

@@ -6,6 +6,7 @@ from streamemd.arrays import Flags, Floats
 from streamemd.quality.dropouts import long_runs
 
 _SHORTEST = 0.008  # seconds at the rail
+_BY_CHANCE = 3  # equal samples on top of a natural peak
 _SHOULDER = 0.1  # of the signal's range
 
 
@@ -22,6 +23,6 @@ def is_clipped(raw: Floats, missing: Flags, span: slice, fs: float) -> bool:
             continue
         piled = np.count_nonzero(at_rail)
         shoulder = np.count_nonzero(np.abs(raw - rail) < _SHOULDER * (highest - lowest)) - piled
-        if piled > shoulder:
+        if piled > shoulder + _BY_CHANCE:
             return True
     return False

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 
-_HOP_SHARE = 1 / 2  # of the delay
-_FADE_SHARE = 1 / 15
+_FADE_SHARE = 1 / 15  # of the delay
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,8 @@ class WindowPlan:
     guard: int
 
     @classmethod
-    def for_delay(cls, delay: int, past: int) -> "WindowPlan":
-        hop, fade = max(int(delay * _HOP_SHARE), 1), max(int(delay * _FADE_SHARE), 1)
+    def for_delay(cls, delay: int, past: int, hop_share: float = 0.5) -> "WindowPlan":
+        hop, fade = max(int(delay * hop_share), 1), max(int(delay * _FADE_SHARE), 1)
         return cls(past + delay, hop, fade, delay - hop - fade)
 
     @property

@@ -59,12 +59,12 @@ def test_ecg_is_aligned_from_the_first_sample_to_the_last():
     assert np.array_equal(result.quality["start"], FS * np.arange(12))
 
 
-def seam_ratio(hop=187):
+def seam_ratio(hop=225):
     """The error's steps where windows join, over its steps elsewhere."""
     truth = synthetic_ecg(90, FS).samples
     error = process(truth + ecg_noise(len(truth), FS, white=0.02, wander=0.5), FS).clean - truth
-    steps = np.abs(np.diff(error, prepend=0))[20 * hop : 115 * hop].reshape(-1, hop)
-    sizes = np.abs(error)[20 * hop : 115 * hop].reshape(-1, hop)
+    steps = np.abs(np.diff(error, prepend=0))[20 * hop : 95 * hop].reshape(-1, hop)
+    sizes = np.abs(error)[20 * hop : 95 * hop].reshape(-1, hop)
     return max(steps[:, 0].mean() / steps[:, 25:].mean(), sizes[:, :25].mean() / sizes[:, 25:].mean())
 
 
