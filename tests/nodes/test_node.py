@@ -58,7 +58,7 @@ def serve(items, **settings):
 def blocks(samples, stream="bed", run=None, first=0):
     topic = Topic(stream, "raw")
     return [
-        Samples(topic, run, LAYOUT, first + at, samples[at : at + 25], None)
+        Samples(topic, run, LAYOUT, first + at, samples[at : at + 25], None, lossless=True)
         for at in range(0, len(samples), 25)
     ]
 
