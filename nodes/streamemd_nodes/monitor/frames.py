@@ -64,7 +64,7 @@ class Window:
         return (self.start + self.step * edges).reshape(-1, 2).tolist()
 
     def _buckets(self, product: str, column: int) -> Floats:
-        return self._stream.rings[product].read([column], self.start, self.stop).reshape(-1, self.step)
+        return self._stream.rings[product].read(column, self.start, self.stop).reshape(-1, self.step)
 
 
 def draw(stream: Stream, end: int, view: View) -> bytes:

@@ -36,12 +36,11 @@ class Ring:
         )
         self.stop = stop
 
-    def read(self, columns: list[int], start: int, stop: int) -> Floats:
-        """Shaped (columns, samples)."""
-        found = np.full((len(columns), stop - start), np.nan)
+    def read(self, column: int, start: int, stop: int) -> Floats:
+        found = np.full(stop - start, np.nan)
         low, high = max(start, self.start), min(stop, self.stop)
         if high > low:
-            found[:, low - start : high - start] = [
-                self.values[column].take(np.arange(low, high) % self.values.shape[1]) for column in columns
-            ]
+            row, at = self.values[column], low % self.values.shape[1]
+            older = row[at : at + high - low]
+            found[low - start : high - start] = np.concatenate([older, row[: high - low - len(older)]])
         return found

@@ -70,8 +70,10 @@ export class Chart {
         const place = (value) => -n - 0.5 + Math.max(-2, Math.min(2, (value - scale.centre) / lane.height));
         const values = frame.points.subarray(at, (at += count));
         const overlaid = product === "spikes" && lane.traces.length > 1;
-        const lifted = (value, i) => Math.max(...[value, values[i - 1] || 0, values[i + 1] || 0].map(Math.abs)) > lane.height / 20;
-        ys = values.map(overlaid ? (value, i) => (lifted(value, i) ? place(value + scale.centre) : NaN) : place);
+        const lifted = (i) => Math.abs(values[i]) > lane.height / 20;
+        if (overlaid && !values.some((_, i) => lifted(i))) continue;
+        const placeSpike = (value, i) => (lifted(i - 1) || lifted(i) || lifted(i + 1) ? place(value + scale.centre) : NaN);
+        ys = values.map(overlaid ? placeSpike : place);
         const ink = product === "input" && lane.title ? "#66727f" : INKS[product][1];
         rows.lines.push({ xs, ys, ink, width: overlaid ? 2 : dense || product === "input" ? 1 : 1.4 });
       }
