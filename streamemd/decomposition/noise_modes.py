@@ -36,20 +36,22 @@ def first_modes(signals: Any, siftings: int) -> Any:
 class NoiseModes:
     """The modes of sixteen noise signals, sifted as they are asked for.
 
-    Without `keep`, each can be asked for only once, in order.
+    Without `keep`, each can be asked for only once, in order. With `single`, slow modes stay float32.
     """
 
-    def __init__(self, noise: Any, siftings: int, keep: bool) -> None:
+    def __init__(self, noise: Any, siftings: int, keep: bool, single: bool = False) -> None:
         self._residue, self._siftings, self._keep = noise, siftings, keep
         self._modes: list[Any] = []
         self._lock = threading.Lock()
+        self._single = single
         self.length = len(noise)
 
     def mode(self, index: int) -> Any:
         """Mode `index`, counted from 0. Only the first is scaled, to unit deviation (Colominas 3.3)."""
         with self._lock:
             while len(self._modes) <= index:
-                self._residue = self._residue.astype(precision(len(self._modes)), copy=False)
+                if not self._single:
+                    self._residue = self._residue.astype(precision(len(self._modes)), copy=False)
                 mode = first_modes(self._residue, self._siftings)
                 self._residue -= mode
                 if not self._modes:

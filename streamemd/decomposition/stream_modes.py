@@ -24,7 +24,9 @@ def _noise_loop(period: int, groups: int, modes: int, siftings: int, seed: int) 
     loop = empty_rows(np.empty((0, WIDTH), np.float32), modes * groups * 2 * period)
     loop = loop.reshape(modes, groups, 2, period, WIDTH)
     for group in range(groups):
-        source = NoiseModes(np.tile(white_noise(period, seed, group), (2, 1)), siftings, keep=False)
+        source = NoiseModes(
+            np.tile(white_noise(period, seed, group), (2, 1)), siftings, keep=False, single=True
+        )
         for mode in range(modes):
             loop[mode, group] = source.mode(mode)[period // 2 : period // 2 + period]
     return loop.reshape(modes, groups, 2 * period, WIDTH)

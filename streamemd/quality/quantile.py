@@ -1,6 +1,5 @@
 """A quantile without NumPy's overhead, which on short arrays is many times the work."""
 
-
 from streamemd.arrays import Floats
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from streamemd_nodes.clock import Clock, LocalSamples
 from streamemd_nodes.events import Layout, Samples, Topic
-from streamemd_nodes.stamps import Stamps
+from streamemd_nodes.timeline.clock import Clock, LocalSamples
+from streamemd_nodes.timeline.stamps import Stamps
 from streamemd_nodes.transports.lsl.numbering import Numbering
 
 FS, BUNCH, COUNT = 256, 12, 12 * 640

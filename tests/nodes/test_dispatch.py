@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from streamemd_nodes import dispatcher
 from streamemd_nodes.cli import main
-from streamemd_nodes.dispatcher import Dispatcher
 from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
-from streamemd_nodes.inbox import Inbox
-from streamemd_nodes.processor import Processor
+from streamemd_nodes.node import dispatcher
+from streamemd_nodes.node.dispatcher import Dispatcher
+from streamemd_nodes.node.inbox import Inbox
+from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.transports import limits
 from streamemd_nodes.workers.jobs import Job, pack, unpack
 from streamemd_nodes.workers.pool import InProcess

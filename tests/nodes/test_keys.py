@@ -11,9 +11,9 @@ import zmq
 import zmq.auth
 from streamemd_nodes.cli import main
 from streamemd_nodes.events import End, Topic
-from streamemd_nodes.keys import Keys, create_keys
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
+from streamemd_nodes.transports.keys import Keys, create_keys
 from streamemd_nodes.transports.sockets import exposure_warning
 
 from streamemd.errors import StreamemdError

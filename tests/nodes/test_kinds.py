@@ -11,10 +11,10 @@ import pytest
 from nodes.clients import PATIENCE, receive_and_compare, subscribe
 from streamemd_nodes.config import load_config
 from streamemd_nodes.events import Begin, Layout, Topic
-from streamemd_nodes.node import Node
-from streamemd_nodes.processor import Processor
-from streamemd_nodes.replay import play
-from streamemd_nodes.status import Meter, Vitals, status_line
+from streamemd_nodes.node.node import Node
+from streamemd_nodes.node.status import Meter, Vitals, status_line
+from streamemd_nodes.sensors.replay import play
+from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.hold import HeldOutput

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 from streamemd_nodes.cli import main
 from streamemd_nodes.events import INPUT, Begin, End, Layout, Rows, Samples, Topic
-from streamemd_nodes.keys import Keys, create_keys
 from streamemd_nodes.monitor.board import Board
 from streamemd_nodes.monitor.frames import View
 from streamemd_nodes.monitor.server import serve
-from streamemd_nodes.processor import Processor
+from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.transports import open_output
 from streamemd_nodes.transports.address import ZmqAddress, parse_address
 from streamemd_nodes.transports.hold import HeldOutput
+from streamemd_nodes.transports.keys import Keys, create_keys
 from streamemd_nodes.transports.recorder import Recorder
 from streamemd_nodes.transports.zeromq import ZmqOutput, ZmqSource
 

@@ -5,9 +5,9 @@ from threading import Event
 
 import numpy as np
 import pytest
-from streamemd_nodes import node
 from streamemd_nodes.events import Begin, End, Layout, Rows, Samples, Topic
-from streamemd_nodes.status import Vitals
+from streamemd_nodes.node import node
+from streamemd_nodes.node.status import Vitals
 from streamemd_nodes.transports.hold import HOLD_SECONDS, HeldOutput
 from streamemd_nodes.transports.messages import MessageError
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 from streamemd_nodes.events import RAW, End, Layout, Samples, Topic
-from streamemd_nodes.node import Node
+from streamemd_nodes.node.node import Node
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.recorder import RecordedSource, Recorder
 

@@ -12,8 +12,8 @@ import pytest
 import zmq
 from nodes.clients import PATIENCE, subscribe
 from streamemd_nodes.events import STATUS, Begin, End, Layout, Rows, Samples
-from streamemd_nodes.node import Node, compile_kernels
-from streamemd_nodes.replay import play
+from streamemd_nodes.node.node import Node, compile_kernels
+from streamemd_nodes.sensors.replay import play
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.hold import HeldOutput

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from formats.written import write_edf
 from nodes.clients import PATIENCE, subscribe
-from streamemd_nodes import replay
 from streamemd_nodes.events import End, Layout, Samples
+from streamemd_nodes.sensors import replay
 
 from streamemd.formats import read
 

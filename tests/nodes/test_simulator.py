@@ -7,10 +7,10 @@ from threading import Event
 import numpy as np
 import pytest
 from streamemd_nodes.cli import main
-from streamemd_nodes.demo import Marks, Sensor
 from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
-from streamemd_nodes.replay import play
-from streamemd_nodes.simulator import Simulator
+from streamemd_nodes.sensors.demo import Marks, Sensor
+from streamemd_nodes.sensors.replay import play
+from streamemd_nodes.sensors.simulator import Simulator
 from streamemd_nodes.transports import open_source
 from streamemd_nodes.transports.address import parse_address
 

@@ -15,7 +15,7 @@ import pytest
 import zmq
 from nodes.clients import PATIENCE
 from streamemd_nodes.events import Begin, Layout, Samples, Topic
-from streamemd_nodes.node import Node
+from streamemd_nodes.node.node import Node
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.hold import HeldOutput

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from streamemd_nodes.events import Layout, Rows, Samples, Topic
-from streamemd_nodes.processor import Processor
-from streamemd_nodes.reorder import WAIT_SECONDS
+from streamemd_nodes.timeline.processor import Processor
+from streamemd_nodes.timeline.reorder import WAIT_SECONDS
 
 import streamemd
 from streamemd.groups import Group

@@ -10,7 +10,7 @@ from threading import Event
 import numpy as np
 import pytest
 from streamemd_nodes.events import End, Layout, Topic
-from streamemd_nodes.replay import play
+from streamemd_nodes.sensors.replay import play
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.limits import MAX_MESSAGE_BYTES

@@ -1,12 +1,17 @@
 """No signal, however unlike its kind, may break a pipeline."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba.core.dispatcher import Dispatcher
 
 from streamemd import process
 from streamemd.ecg.synthetic import synthetic_ecg
+from streamemd.pipeline import warm_up
 
 OPTIONS = {
     "ecg": [{}, {"delay": 0.4}, {"rule": "band", "modes": 3}, {"delay": 5}],
@@ -43,3 +48,31 @@ def test_any_patchwork_of_faults_gives_a_sound_result(kind, seed):
     assert np.isfinite(result.clean[np.isfinite(x)]).all()
     assert result.quality["stop"][-1] == len(x)
     assert ((result.quality["score"] >= 0) & (result.quality["score"] <= 1)).all()
+
+
+@pytest.mark.parametrize("kind", OPTIONS)
+def test_nothing_is_left_to_compile_after_the_warm_up(kind):
+    """In a process of its own, since other tests compile things too."""
+    subprocess.run([sys.executable, __file__, kind], check=True)
+
+
+def compiled():
+    modules = [module for name, module in sys.modules.items() if name.startswith("streamemd.")]
+    kernels = (each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher))
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+
+if __name__ == "__main__":
+    kind = sys.argv[1]
+    warm_up(kind)
+    before = compiled()
+    for seed in range(12):
+        fs = [50, 250, 1000][seed % 3]
+        x = patchwork(np.random.default_rng(seed), fs)
+        process(
+            np.column_stack([x, x[::-1]])[:, : 1 + seed // 8],
+            fs,
+            kind,
+            **OPTIONS[kind][seed % len(OPTIONS[kind])],
+        )
+    assert compiled() == before, compiled() - before

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from streamemd_nodes.events import RAW, Layout, Rows, Samples, Topic
-from streamemd_nodes.processor import Processor
+from streamemd_nodes.timeline.processor import Processor
 
 from streamemd.arrays import Floats, Indices
 from streamemd.groups import Group

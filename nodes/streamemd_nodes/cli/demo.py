@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
-    from streamemd_nodes.demo import Sensor, run_demo
     from streamemd_nodes.monitor.board import Board
     from streamemd_nodes.monitor.server import announce, serve
-    from streamemd_nodes.node import compile_kernels
-    from streamemd_nodes.simulator import Simulator
+    from streamemd_nodes.node.node import compile_kernels
+    from streamemd_nodes.sensors.demo import Sensor, run_demo
+    from streamemd_nodes.sensors.simulator import Simulator
 
     if not arguments.seconds > 0:
         raise StreamemdError(f"--seconds must be above 0, not {arguments.seconds:g}")

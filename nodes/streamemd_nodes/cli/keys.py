@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd_nodes.keys import create_keys
+    from streamemd_nodes.transports.keys import create_keys
 
     public, secret = create_keys(arguments.name)
     print(f"{secret}: keep it on this machine, for --key")

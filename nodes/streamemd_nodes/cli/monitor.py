@@ -18,12 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd_nodes.keys import Keys
     from streamemd_nodes.monitor.board import Board
     from streamemd_nodes.monitor.lsl import LslProducts
     from streamemd_nodes.monitor.server import announce, serve
     from streamemd_nodes.transports import open_source
     from streamemd_nodes.transports.address import LslAddress, parse_address
+    from streamemd_nodes.transports.keys import Keys
 
     address = parse_address(arguments.origin, bind=False)
     keys = Keys.load(arguments.key, arguments.allow, arguments.server_key)

@@ -38,12 +38,12 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.formats import open_recording
     from streamemd.formats.log_records import SUFFIX
     from streamemd_nodes.events import Layout
-    from streamemd_nodes.keys import Keys
-    from streamemd_nodes.markers import MarkerOutlet
-    from streamemd_nodes.replay import play, within_gaps
-    from streamemd_nodes.simulator import Simulator
+    from streamemd_nodes.sensors.markers import MarkerOutlet
+    from streamemd_nodes.sensors.replay import play, within_gaps
+    from streamemd_nodes.sensors.simulator import Simulator
     from streamemd_nodes.transports import open_output
     from streamemd_nodes.transports.address import LslAddress, parse_address
+    from streamemd_nodes.transports.keys import Keys
     from streamemd_nodes.transports.limits import check_stream_name
 
     speed = arguments.speed or math.inf

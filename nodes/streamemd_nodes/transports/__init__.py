@@ -4,8 +4,8 @@ import logging
 from threading import Event as Flag
 
 from streamemd_nodes.events import Output, Source
-from streamemd_nodes.keys import Keys
 from streamemd_nodes.transports.address import Address, LslAddress
+from streamemd_nodes.transports.keys import Keys
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import zmq
 
 from streamemd.errors import StreamemdError
-from streamemd_nodes.keys import Keys
 from streamemd_nodes.transports.address import ZmqAddress
+from streamemd_nodes.transports.keys import Keys
 
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator

@@ -7,9 +7,9 @@ from threading import Thread
 import zmq
 
 from streamemd_nodes.events import INPUT, RAW, End, Event, Samples, Topic
-from streamemd_nodes.keys import Keys
 from streamemd_nodes.transports import limits, messages
 from streamemd_nodes.transports.address import ZmqAddress
+from streamemd_nodes.transports.keys import Keys
 from streamemd_nodes.transports.sockets import Link
 
 _LIVE_QUEUE = 5000  # messages kept for each slow subscriber; later ones are dropped

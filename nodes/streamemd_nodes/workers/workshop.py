@@ -13,7 +13,7 @@ from streamemd.errors import StreamemdError
 from streamemd.groups import Group
 from streamemd.pipeline import warm_up
 from streamemd_nodes.events import Begin, End, Event, Samples
-from streamemd_nodes.processor import Processor
+from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.workers.jobs import Job, Outcome, Reply, Report, Turn
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamemd.arrays import Floats, Indices
-from streamemd_nodes.clock import RESET_SECONDS
+from streamemd_nodes.timeline.clock import RESET_SECONDS
 
 _PIECE_SECONDS = 0.25  # the floor is measured once in each piece
 _SHORTEST_PIECE, _LONGEST_PIECE = 4, 2**14  # samples

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamemd_nodes.clock import LocalSamples
 from streamemd_nodes.events import RAW, Begin, End, Event, Layout, Samples, Topic
+from streamemd_nodes.timeline.clock import LocalSamples
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.discovery import choose, layout_of, visible_streams
 from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl

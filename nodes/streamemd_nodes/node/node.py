@@ -8,10 +8,10 @@ from threading import Event as Flag
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
-from streamemd_nodes.dispatcher import Dispatcher
 from streamemd_nodes.events import RAW, Event, Rows, Source
-from streamemd_nodes.metrics import Metrics
-from streamemd_nodes.status import status_line
+from streamemd_nodes.node.dispatcher import Dispatcher
+from streamemd_nodes.node.metrics import Metrics
+from streamemd_nodes.node.status import status_line
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.messages import MessageError
 from streamemd_nodes.workers.pool import InProcess, Pool

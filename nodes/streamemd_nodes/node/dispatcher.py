@@ -10,9 +10,9 @@ from cachetools import TTLCache
 
 from streamemd.errors import StreamemdError
 from streamemd_nodes.events import RAW, End, Event, Samples, Topic
-from streamemd_nodes.inbox import Inbox, size_of
-from streamemd_nodes.outlet import Outlet
-from streamemd_nodes.status import Meter
+from streamemd_nodes.node.inbox import Inbox, size_of
+from streamemd_nodes.node.outlet import Outlet
+from streamemd_nodes.node.status import Meter
 from streamemd_nodes.transports import limits
 from streamemd_nodes.workers.jobs import Input, Job, Outcome
 from streamemd_nodes.workers.pool import Pool

@@ -15,9 +15,9 @@ from streamemd.arrays import Floats
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 from streamemd.groups import Group
 from streamemd_nodes.events import Event, Layout, Rows, Samples, Source
-from streamemd_nodes.node import Node
-from streamemd_nodes.replay import play
-from streamemd_nodes.simulator import Simulator
+from streamemd_nodes.node.node import Node
+from streamemd_nodes.sensors.replay import play
+from streamemd_nodes.sensors.simulator import Simulator
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.zeromq import ZmqOutput, ZmqSource

@@ -11,8 +11,8 @@ import numpy as np
 from streamemd.arrays import Flags, Floats, Indices
 from streamemd.streaming.gaps import runs
 from streamemd_nodes.events import RAW, Begin, End, Layout, Output, Samples, Topic
-from streamemd_nodes.markers import MarkerOutlet
-from streamemd_nodes.simulator import Simulator
+from streamemd_nodes.sensors.markers import MarkerOutlet
+from streamemd_nodes.sensors.simulator import Simulator
 
 _BLOCK_SECONDS = 0.02  # of the wall clock, so that a faster replay sends larger blocks and not more
 _MOST_VALUES_IN_A_BLOCK = 8192

@@ -17,12 +17,12 @@ from streamemd.errors import StreamemdError
 from streamemd.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
-from streamemd_nodes.clock import Clock, LocalRows, LocalSamples
-from streamemd_nodes.counts import Counts
 from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, Samples, Topic
-from streamemd_nodes.overload import Overload
-from streamemd_nodes.reorder import Reorder
-from streamemd_nodes.stamps import Stamps
+from streamemd_nodes.timeline.clock import Clock, LocalRows, LocalSamples
+from streamemd_nodes.timeline.counts import Counts
+from streamemd_nodes.timeline.overload import Overload
+from streamemd_nodes.timeline.reorder import Reorder
+from streamemd_nodes.timeline.stamps import Stamps
 from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 
 log = logging.getLogger(__name__)

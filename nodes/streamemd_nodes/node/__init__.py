@@ -1,0 +1,1 @@
+"""The running node: queues, turns, status and metrics."""

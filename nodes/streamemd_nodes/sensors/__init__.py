@@ -1,0 +1,1 @@
+"""Stand-ins for a sensor: replay, the demo and simulated faults."""

@@ -1,0 +1,1 @@
+"""One stream's order, clocks, gaps and overload, around its pipeline."""
