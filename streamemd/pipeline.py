@@ -42,7 +42,7 @@ class Pipeline:
     kind : {"ecg", "eeg", "ppg", "generic"}
     delay : float, optional
         The most, in seconds, that the output may trail the input. By default 1.5 for ECG (at least
-        0.4) and PPG (0.5), 1 for EEG (0.25), and for generic the longer of 1 s and 96 samples (32).
+        0.4) and PPG (0.4), 1 for EEG (0.25), and for generic the longer of 1 s and 96 samples (32).
     ensemble : int, optional
         ICEEMDAN's members. They run sixteen at a time.
     mains : {"auto", 50, 60, "off"}

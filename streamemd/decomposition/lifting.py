@@ -6,12 +6,11 @@ from ..arrays import Floats
 from .masking import masked_mode
 
 _PHASES = 4
-_SIFTINGS = 2
 _MARGIN_CYCLES = 2.5  # of the mask, on each side: enough clear knots to steer the envelopes
 _FASTEST = 0.25  # cycles a sample
 
 
-def lift(x: Floats, first: int, last: int, frequency: float) -> Floats:
+def lift(x: Floats, first: int, last: int, frequency: float, siftings: int = 3) -> Floats:
     """The spike that lies on samples `first` to `last`, both included, without what it stands on.
 
     The mask, at `frequency` cycles a sample, is made steeper than anything around the spike, so that it
@@ -28,4 +27,4 @@ def lift(x: Floats, first: int, last: int, frequency: float) -> Floats:
         return np.zeros(last + 1 - first)
     steepest = max(steps.max(initial=0, where=~(spiky[1:] & spiky[:-1])), 0.02 * steps.max())
     amplitude = 2 * steepest / (2 * np.pi * frequency)
-    return masked_mode(around, spiky, frequency, amplitude, _PHASES, _SIFTINGS)[spiky]
+    return masked_mode(around, spiky, frequency, amplitude, _PHASES, siftings)[spiky]

@@ -20,7 +20,7 @@ class PpgStage(DespikingStage):
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:
-        return 0.5, 1.5, 10.0
+        return 0.4, 1.5, 10.0
 
 
 class GenericStage(DespikingStage):

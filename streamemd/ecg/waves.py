@@ -8,6 +8,7 @@ from ..decomposition.spikes import mark_spans
 from ..filters.running import running_mean
 
 MASK_HZ = 30.0
+_SIFTINGS = 2  # more move a wave by far less than its noise
 _SMOOTHING_SECONDS = 0.006
 
 
@@ -17,7 +18,7 @@ def lift_waves(lead: Floats, spans: Indices, frequency: float) -> Floats:
     for first, last in spans.tolist():
         first, last = max(first, 0), min(last, len(lead) - 1)
         if last > first:
-            waves[first : last + 1] = lift(lead, first, last, frequency)
+            waves[first : last + 1] = lift(lead, first, last, frequency, _SIFTINGS)
     return waves
 
 

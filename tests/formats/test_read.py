@@ -58,7 +58,7 @@ def test_mixed_rates_name_what_is_left_out_and_let_the_user_choose(tmp_path):
         ({"start": 4}, "lasts 4 s"),
         ({"start": np.nan}, "start must be"),
         ({"start": 2, "stop": 1}, "stop after the start"),
-        ({"stream": "EEG"}, "not an XDF file"),
+        ({"stream": "EEG"}, "neither XDF nor a log"),
     ],
 )
 def test_bad_options(edf, options, message):

@@ -131,8 +131,8 @@ def test_overload_lowers_the_ensemble_then_drops_then_recovers(packets, caplog):
     bench = Bench(packets[0], Group("ecg", options={"ensemble": 32}))
     stages = [
         (0, 120, 0.0),
-        (120, 160, 0.7),
-        (160, 280, 2.0),
+        (120, 200, 0.7),
+        (200, 280, 2.0),
         (280, 290, 4.0),
         (290, 300, 1.0),
         (300, None, 0.0),

@@ -32,10 +32,12 @@ def main() -> int:
     add("--seconds", type=_positive(float), default=600, help="default: 600")
     add("--packet-ms", type=_positive(float), default=100, help="signal in each packet (default: 100)")
     add("--workers", type=int, help="passed to the node")
+    add("--delay", type=_positive(float), help="passed to the node")
     add("--day", action="store_true", help="instead, replay one stream fast and follow the node's memory")
     add("--hours", type=_positive(float), default=24, help="of signal, for --day (default: 24)")
     options = parser.parse_args()
     flags = [] if options.workers is None else ["--workers", str(options.workers)]
+    flags += [] if options.delay is None else ["--delay", str(options.delay)]
     if options.day:
         with _rig(flags, 1, send_fast, 3600 * options.hours) as (node, messages):
             return _follow_memory(node, messages, round(3600 * options.hours * FS))
