@@ -55,6 +55,7 @@ class Samples:
     exact: bool = False  # must not be rounded to float32, as raw samples never are
     lossless: bool = False  # the sender can wait, so nothing is lightened or dropped for it
     seq: int | None = None  # the sender's count of its messages
+    packets: int = 1  # how many of them a queue has joined into this block
 
 
 @dataclass(frozen=True, eq=False)

@@ -121,4 +121,5 @@ def _joined(blocks: list[Samples]) -> Samples:
         return blocks[0]
     times = [block.times for block in blocks if block.times is not None]
     data = np.concatenate([block.data for block in blocks])
-    return replace(blocks[0], data=data, times=np.concatenate(times) if times else None, seq=blocks[-1].seq)
+    stamps = np.concatenate(times) if times else None
+    return replace(blocks[0], data=data, times=stamps, seq=blocks[-1].seq, packets=len(blocks))

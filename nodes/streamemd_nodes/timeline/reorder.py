@@ -34,7 +34,7 @@ class Reorder:
         if block.index == self.next and not self._early:
             self.next += length
             return [(block, arrival)]
-        wait = min(max(WAIT_SECONDS, 2 * length / self._fs), _LONGEST_WAIT_SECONDS)
+        wait = min(max(WAIT_SECONDS, 2 * length / block.packets / self._fs), _LONGEST_WAIT_SECONDS)
         # The late block may be in the same queue that this one sat in; a fast replay has no pace to wait by.
         deadline = math.inf if block.lossless else now + wait + (now - arrival)
         heapq.heappush(self._early, _Early(block.index, block, arrival, deadline))
@@ -57,7 +57,8 @@ class Reorder:
 
     def _gives_up(self, now: float) -> bool:
         count = len(self._early)
-        overtaken = count > _FEWEST_OVERTAKING and self.held > WAIT_SECONDS * self._fs
+        packets = sum(early.block.packets for early in self._early)
+        overtaken = packets > _FEWEST_OVERTAKING and self.held > WAIT_SECONDS * self._fs
         full = count > _MOST_OVERTAKING or self.held * self._early[0].block.data.shape[1] > _MOST_HELD_VALUES
         return overtaken or full or any(now >= early.deadline for early in self._early)
 
