@@ -24,6 +24,7 @@ from .streaming.windows import Window, Windower, WindowPlan
 KINDS: dict[str, type[Stage]] = {"ecg": EcgStage, "eeg": EegStage, "ppg": PpgStage, "generic": GenericStage}
 _MOST_CHANNELS = 4096
 _USUAL_MEMBERS, _MOST_MEMBERS = 16, 512
+_THREADED_MEMBERS = 64  # with fewer, threads spend more on the GIL than they gain
 _POSITIONS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "start", "stop")
 
 
@@ -62,7 +63,7 @@ class Pipeline:
     start : int
         The number of the first sample.
     threads : int, optional
-        For several channels; by default every core. It changes no result.
+        For several channels. By default one, or every core from 64 members on. It changes no result.
 
     Examples
     --------
@@ -92,6 +93,7 @@ class Pipeline:
         fs = within(f"fs for {kind}", positive("fs", fs), *stage.rates, "Hz")
         least, usual, most = stage.delays(fs)
         delay = usual if delay is None else within(f"delay for {kind}", delay, least, most, "s")
+        self._ensemble = _USUAL_MEMBERS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS)
         self._settings = Settings(
             fs=fs,
             channels=whole("channels", channels, 1, _MOST_CHANNELS),
@@ -102,9 +104,8 @@ class Pipeline:
             remove=_checked_artefacts(remove, kind),
             seed=whole("seed", seed, 0),
             start=whole("start", start, 0, 2**62),
-            threads=thread_count(threads),
+            threads=1 if threads is None and self._ensemble < _THREADED_MEMBERS else thread_count(threads),
         )
-        self._ensemble = _USUAL_MEMBERS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS)
         self._stage = stage(self._settings)
         self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
         self._signals, self._tables, self._modes = stage.signals, dict(stage.tables), None

@@ -118,9 +118,9 @@ def million() -> None:
     )
 
 
-def _times_real_time(x: Floats, fs: float, kind: str, threads: int) -> float:
+def _times_real_time(x: Floats, fs: float, kind: str) -> float:
     """Once the context has filled, as it has for nearly all of a live stream."""
-    pipeline, second = streamemd.Pipeline(fs, x.shape[1], kind, threads=threads), round(fs)
+    pipeline, second = streamemd.Pipeline(fs, x.shape[1], kind), round(fs)
     pipeline.push(x[: 13 * second])
     pushes = [
         (partial(pipeline.push, x[at : at + 3 * second]), 1) for at in range(13 * second, len(x), 3 * second)
@@ -134,12 +134,12 @@ def channels() -> None:
         x = synthetic_eeg(22, fs) + 20 * np.sin(2 * np.pi * 50 * time)
         return np.column_stack([np.roll(x, round(fs) * channel) for channel in range(count)])
 
-    pace = _times_real_time(ecg(360 * 73)[:, None], 360, "ecg", 1)
-    print(f"One ECG lead at 360 Hz, one thread: {pace:.0f} times real time")
-    print("| EEG with hum, two threads | Times real time | Channels that would fill the time |")
+    pace = _times_real_time(ecg(360 * 73)[:, None], 360, "ecg")
+    print(f"One ECG lead at 360 Hz: {pace:.0f} times real time")
+    print("| EEG with hum, defaults | Times real time | Channels that would fill the time |")
     print("|---|---|---|")
     for count, fs in ((64, 500), (16, 500), (256, 500), (32, 250), (32, 1000), (32, 2048)):
-        pace = _times_real_time(eeg(count, fs), fs, "eeg", 2)
+        pace = _times_real_time(eeg(count, fs), fs, "eeg")
         memory = f" ({peak_gigabytes() * 1000:.0f} MB)" if count == 64 else ""
         print(f"| {count} channels at {fs} Hz | {pace:.1f}{memory} | {count * pace:.0f} |")
 
