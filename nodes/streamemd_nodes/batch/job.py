@@ -44,7 +44,7 @@ class Job:
     source: Path
     work: Path
     recipe: Recipe
-    threads: int = 1
+    threads: int | None = 1
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,10 @@ Outcomes = Generator[Outcome, None, None]
 
 
 def run_locally(jobs: Sequence[Job], cores: int | None, tick: Callable[[], None]) -> Outcomes:
-    """A process for each file; cores that are left over share a file's channels."""
+    """A process for each file. A lone file's pipeline may use threads, where they pay."""
     cores = thread_count(cores)
     processes = min(cores, len(jobs))
-    waiting = deque(replace(job, threads=cores // processes) for job in jobs)
+    waiting = deque(replace(job, threads=None if cores > processes == 1 else 1) for job in jobs)
     compile_kernels(*(group.kind for group in jobs[0].recipe.groups))  # once, and the workers find it cached
     if processes == 1:
         yield from (run_job(job, tick) for job in waiting)
