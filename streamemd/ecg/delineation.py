@@ -7,6 +7,7 @@ import numpy as np
 
 from streamemd.arrays import Floats, Indices, Rows
 from streamemd.ecg.network import trained, view_of
+from streamemd.streaming.gaps import runs
 
 RATE = 250.0  # Hz, of the network
 CONTEXT = 1024  # samples at that rate that it is shown, at least
@@ -85,13 +86,6 @@ def delineate(lead: Floats, fs: float, r: Indices) -> Rows:
     return marks
 
 
-def _runs(flags: np.ndarray) -> list[list[int]]:
-    """Start and stop of each run of True."""
-    edged = np.zeros(len(flags) + 2, bool)
-    edged[1:-1] = flags
-    return (edged[1:] != edged[:-1]).nonzero()[0].reshape(-1, 2).tolist()
-
-
 def _expected_limits(chance: Floats, peak: int, low: int, high: int) -> Span:
     """The mean onset and offset of the wave at `peak`, reading its flanks as distribution functions."""
     rise = np.minimum.accumulate(chance[low : peak + 1][::-1]).sum() / chance[peak]
@@ -109,7 +103,7 @@ def _qrs(chance: Floats, r: int) -> Span:
 
 def _waves(chance: Floats, low: int, high: int, threshold: float) -> list[Span]:
     spans = []
-    for begin, end in _runs(chance[low:high] > _FLANK):
+    for begin, end in runs(chance[low:high] > _FLANK).tolist():
         peak = low + begin + int(chance[low + begin : low + end].argmax())
         if chance[peak] > threshold and end - begin >= _SHORTEST_WAVE:
             spans.append(_expected_limits(chance, peak, low, high))
@@ -120,7 +114,7 @@ def _p_wave(values: Floats, chance: Floats, qrs_chance: Floats, qrs_on: float) -
     """The last P wave between the previous QRS and this one."""
     high = max(round(qrs_on) + 1, 0)
     low = max(high - _P_REACH, 0)
-    if earlier := _runs(qrs_chance[low : max(high - _QRS_SLACK, 0)] > 0.8):
+    if earlier := runs(qrs_chance[low : max(high - _QRS_SLACK, 0)] > 0.8).tolist():
         low += earlier[-1][1]
     spans = _waves(chance, low, high, _P_THRESHOLD)
     if not spans or (len(spans) == 1 and chance[low] > 2 * _FLANK):  # none, or one that is cut short
@@ -143,7 +137,7 @@ def _t_wave(chance: Floats, qrs_chance: Floats, qrs_off: float) -> Span | None:
     """The longest T wave between this QRS and the next."""
     low = round(qrs_off)
     high = low + _T_REACH
-    if later := _runs(qrs_chance[low + _QRS_SLACK : high] > 0.8):
+    if later := runs(qrs_chance[low + _QRS_SLACK : high] > 0.8).tolist():
         high = low + _QRS_SLACK + later[0][0]
     return max(_waves(chance, low, high, _T_THRESHOLD), key=lambda span: span[1] - span[0], default=None)
 
