@@ -1,5 +1,6 @@
-"""Names for the array types that the library passes around."""
+"""Names for the array types that the library passes around, and runs of flags."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,3 +11,11 @@ Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Rows = NDArray[Any]  # a structured array
+Limits = Indices | Sequence[tuple[int, int]]  # each a first and a last sample
+
+
+def runs(flags: Flags) -> Indices:
+    """A row `(first, stop)` for each run of True."""
+    padded = np.zeros(len(flags) + 2, np.bool_)
+    padded[1:-1] = flags
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

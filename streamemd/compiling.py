@@ -12,13 +12,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A bare constant as an argument would make numba compile the callee again, for that one value.
 any_int: Any = np.int64
+any_flag: Any = np.bool_
 
 _PACKAGE = Path(__file__).parent
-_SHARED = ("decomposition", "filters")  # their kernels are called from other files' kernels
+# Their kernels are called from other files' kernels.
+_SHARED = ("numerics.py", "decomposition/*.py", "filters/*.py")
 
 
 def _shared_digest() -> str:
-    sources = [path.read_bytes() for folder in _SHARED for path in sorted((_PACKAGE / folder).glob("*.py"))]
+    sources = [path.read_bytes() for pattern in _SHARED for path in sorted(_PACKAGE.glob(pattern))]
     return hashlib.sha256(
         b"".join(text for text in sources if b"numba" in text or b"compiling" in text)
     ).hexdigest()[:12]
@@ -27,7 +29,7 @@ def _shared_digest() -> str:
 _DIGEST = _shared_digest()
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, and keep the result.
 
     numba notices a change only in the function's own file, and after an upgrade would go on running the
@@ -37,10 +39,15 @@ def kernel(function: Function) -> Function:
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(Path(chosen or _PACKAGE / "__pycache__") / _DIGEST)
     try:
-        options = dict(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        options = dict(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **more)
         return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]
     finally:
         config.CACHE_DIR = chosen
+
+
+def summing(function: Function) -> Function:
+    """A kernel whose sums may be taken in vector lanes: in another order, but always in the same one."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def inner(function: Function) -> Function:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
+from ..compiling import kernel
 from .masking import masked_mode
 
 _PHASES = 4
@@ -21,10 +22,18 @@ def lift(x: Floats, first: int, last: int, frequency: float, siftings: int = 3) 
     low = max(first - margin, 0)
     around = x[low : last + margin + 1] - x[first]
     spiky = np.zeros(len(around), np.bool_)
-    spiky[first - low : last + 1 - low] = True
-    steps = np.abs(around[1:] - around[:-1])
-    if not steps.any():
+    inside = slice(first - low, last + 1 - low)
+    spiky[inside] = True
+    if not (steepest := _steepest(around, spiky)):
         return np.zeros(last + 1 - first)
-    steepest = max(steps.max(initial=0, where=~(spiky[1:] & spiky[:-1])), 0.02 * steps.max())
     amplitude = 2 * steepest / (2 * np.pi * frequency)
-    return masked_mode(around, spiky, frequency, amplitude, _PHASES, siftings)[spiky]
+    return masked_mode(around, spiky, frequency, amplitude, _PHASES, siftings)[inside]
+
+
+@kernel
+def _steepest(x: Floats, spiky: Flags) -> float:
+    """The largest step. One inside the spike counts only enough to give a flat surrounding a mask."""
+    steepest = 0.0
+    for t in range(len(x) - 1):
+        steepest = max(steepest, abs(x[t + 1] - x[t]) * (0.02 if spiky[t] & spiky[t + 1] else 1.0))
+    return steepest

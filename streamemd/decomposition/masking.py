@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..compiling import any_flag, kernel
 from .sifting import sift
 
 _LONGEST_CACHED = 1024
@@ -17,6 +18,18 @@ def _masks(length: int, frequency: float, phases: int) -> Floats:
 _cached_masks = lru_cache(maxsize=16)(_masks)  # a stream lifts short spikes with the same few masks
 
 
+@kernel
+def _mean_mode(x: Floats, spiky: Flags, masks: Floats, amplitude: float, siftings: int) -> Floats:
+    envelopes, h, mean = np.zeros((2, len(x))), np.zeros(len(x)), np.zeros(len(x))
+    for phase in range(len(masks)):
+        for t in range(len(x)):
+            h[t] = amplitude * masks[phase, t] + x[t]
+        if sift(h, spiky, any_flag(False), siftings, envelopes):
+            for t in range(len(x)):
+                mean[t] += (h[t] - amplitude * masks[phase, t]) / len(masks)
+    return mean
+
+
 def masked_mode(
     x: Floats, spiky: Flags, frequency: float, amplitude: float, phases: int, siftings: int
 ) -> Floats:
@@ -24,15 +37,6 @@ def masked_mode(
 
     `frequency` is in cycles a sample. Two phases make masking EMD, or with spikes MAMA-EMD.
     """
-    n = len(x)
-    masks = (
-        _cached_masks(_LONGEST_CACHED, frequency, phases)
-        if n <= _LONGEST_CACHED
-        else _masks(n, frequency, phases)
-    )
-    masks = amplitude * masks[:, :n]
-    envelopes, total = np.empty((2, n)), np.zeros(n)
-    for mask, h in zip(masks, masks + x, strict=True):
-        if sift(h, spiky, False, siftings, envelopes):
-            total += h - mask
-    return total / phases
+    short = len(x) <= _LONGEST_CACHED
+    masks = _cached_masks(_LONGEST_CACHED, frequency, phases) if short else _masks(len(x), frequency, phases)
+    return _mean_mode(np.ascontiguousarray(x), spiky, masks, float(amplitude), siftings)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Flags, Floats, Indices
+from ..arrays import Flags, Floats, Indices, Limits
 from ..checks import positive, whole
 from ..errors import StreamemdError
 from .envelopes import find_extrema
@@ -84,9 +84,9 @@ def spike_slopes(x: Floats, spans: Indices) -> Floats:
     return slopes
 
 
-def mark_spans(length: int, spans: Indices) -> Flags:
+def mark_spans(length: int, spans: Limits) -> Flags:
     """True from the first to the last sample of each row, both included."""
     marked = np.zeros(length, np.bool_)
-    for first, last in spans.tolist():
+    for first, last in spans:
         marked[max(first, 0) : max(last + 1, 0)] = True
     return marked

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..decomposition.lifting import lift
-from ..quality.quantile import quantile
+from ..numerics import quantile
 
 _USUAL = 0.9  # the quantile of the corners' sizes that counts as usual
 _CORNER, _EDGE = 5.0, 3.0  # times the usual: to be a fault, and to belong to one

@@ -9,9 +9,9 @@ from ..decomposition.stream_modes import StreamModes
 from ..filters.baseline import CONTEXT_CYCLES, fit_baseline
 from ..filters.high_cut import cut_above
 from ..filters.mains import fit_mains
+from ..numerics import quantile
 from ..parallel import map_threads
 from ..quality.channel import ChannelQuality
-from ..quality.quantile import quantile
 from ..quality.rows import QUALITY, quality_rows
 from ..result import EVENT
 from ..settings import Settings

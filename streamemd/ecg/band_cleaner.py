@@ -1,13 +1,12 @@
 """Cleaning one lead by Karagiannis's rule: whole modes are kept or dropped, and no beat is remembered."""
 
-import numpy as np
-
-from ..arrays import Flags, Floats, Rows
+from ..arrays import Flags, Floats
 from ..decomposition.selection import in_band
 from ..decomposition.stream_modes import StreamModes
 from ..filters.drift import fit_drift
 from ..settings import Settings
 from ..streaming.windows import Window
+from .beat import Beat
 from .waves import MASK_HZ, lift_waves
 
 _USUAL_BAND = (0.5, 40.0)
@@ -20,11 +19,11 @@ class BandCleaner:
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or _USUAL_BAND)
         self.modes = StreamModes(seed=settings.seed)
 
-    def clean(self, lead: Floats, window: Window, beats: Rows, missing: Flags) -> Floats:
+    def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Floats:
         first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
         # A window holds too few cycles of the slowest modes for them to be trusted.
         lead = (lead - fit_drift(lead, self._low, 3) if self._low else lead)[first:]
-        spans = np.array([beats["qrs_on"], beats["qrs_off"]]).T - first
+        spans = [(beat.qrs_on - first, beat.qrs_off - first) for beat in beats]
         qrs = lift_waves(lead, spans, MASK_HZ / self._fs)
         modes, residue = self.modes.decompose(lead - qrs, window.start + first)
         return qrs + modes[in_band(modes, 0, self._high)].sum(axis=0) + residue

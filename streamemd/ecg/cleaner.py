@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices, Rows
+from ..arrays import Flags, Floats
+from ..compiling import kernel
 from ..decomposition.spikes import mark_spans
 from ..decomposition.stream_modes import StreamModes
 from ..filters.drift import fit_drift
+from ..numerics import deviation
 from ..settings import Settings
 from ..streaming.history import History
 from ..streaming.windows import Window
+from .beat import Beat
 from .beat_memory import BeatMemory
 from .flutter import flutter_likeness
 from .shrinkage import shrink
@@ -35,32 +38,32 @@ class LeadCleaner:
         self._memory = BeatMemory(fs)
         self._predicted, self._explained = History(), History()
 
-    def clean(self, lead: Floats, window: Window, beats: Rows, missing: Flags) -> Floats:
+    def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Floats:
         """The end of the cleaned window, from a little before `window.begin`. `beats` index into `lead`."""
         level = lead - fit_drift(lead, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
         predicted, explained = self._predict(level, window, beats, missing)
         # With the beats taken out first, they cannot pull the baseline off the PR segment.
         rest = lead - predicted
         rest -= fit_drift(rest, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
-        explained = explained * (1 - flutter_likeness(rest, self._fs))
+        flutter = flutter_likeness(rest, self._fs)
 
         first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
-        rest, spans = (
-            rest[first:],
-            np.array([beats["qrs_on"], beats["qrs_off"]]).T[beats["qrs_off"] > first] - first,
-        )
+        rest = rest[first:]
+        spans = [(beat.qrs_on - first, beat.qrs_off - first) for beat in beats if beat.qrs_off > first]
         in_qrs = mark_spans(len(rest), spans)
         if not self.modes.ensemble:
             return predicted[first:] + smooth_away_noise(rest, self._fs)
         spikes = self._lift_spikes(rest, level[first:], spans, in_qrs)
         modes, residue = self.modes.decompose(rest - spikes, window.start + first)
         parts = np.concatenate([modes, residue[None]])
-        size = predicted @ predicted / len(lead) - (predicted.sum() / len(lead)) ** 2
-        return predicted[first:] + spikes + shrink(parts, self._fs, size, explained[first:], in_qrs)
+        kept = shrink(parts, self._fs, deviation(predicted) ** 2, explained[first:] * (1 - flutter), in_qrs)
+        return predicted[first:] + spikes + kept
 
-    def _predict(self, lead: Floats, window: Window, beats: Rows, missing: Flags) -> tuple[Floats, Floats]:
+    def _predict(
+        self, lead: Floats, window: Window, beats: list[Beat], missing: Flags
+    ) -> tuple[Floats, Floats]:
         """The templates in their places, and how far each sample has one, from 0 to 1."""
-        predicted, explained = np.zeros((2, len(lead)))
+        predicted, explained = np.zeros(len(lead)), np.zeros(len(lead))
         for beat in self._memory.stretches(beats):
             owned = slice(max(beat.first, 0), beat.stop)
             if beat.stop > window.begin:
@@ -75,15 +78,22 @@ class LeadCleaner:
             self._explained.extend(window, explained[due]),
         )
 
-    def _lift_spikes(self, rest: Floats, lead: Floats, spans: Indices, in_qrs: Flags) -> Floats:
+    def _lift_spikes(self, rest: Floats, lead: Floats, spans: list[tuple[int, int]], in_qrs: Flags) -> Floats:
         """Lift out each QRS that its template does not explain, or ICEEMDAN would smear it over all modes."""
-        sizes = np.abs(rest)
-        floor = _SPIKE_DEVIATIONS * (sizes @ ~in_qrs) / max(len(rest) - np.count_nonzero(in_qrs), 1)
-        spiky = [
-            sizes[inside].max() > max(floor, _SPIKE_SHARE * (lead[inside].max() - lead[inside].min()))
-            for inside in (slice(max(on, 0), off + 1) for on, off in spans.tolist())
-        ]
-        if not any(spiky):
+        spiky = [span for span in spans if _is_spike(rest, lead, in_qrs, *span)]
+        if not spiky:
             return np.zeros(len(rest))
         # Lifting from a smoothed copy leaves the noise on the spike behind, for the modes to remove.
-        return lift_waves(smooth_away_noise(rest, self._fs), spans[spiky], MASK_HZ / self._fs)
+        return lift_waves(smooth_away_noise(rest, self._fs), spiky, MASK_HZ / self._fs)
+
+
+@kernel
+def _is_spike(rest: Floats, lead: Floats, in_qrs: Flags, first: int, last: int) -> bool:
+    between, count = 0.0, 0
+    for t in range(len(rest)):
+        if not in_qrs[t]:
+            between, count = between + abs(rest[t]), count + 1
+    left, lowest, top = 0.0, np.inf, -np.inf
+    for t in range(max(first, 0), min(last + 1, len(rest))):
+        left, lowest, top = max(left, abs(rest[t])), min(lowest, lead[t]), max(top, lead[t])
+    return left > max(_SPIKE_DEVIATIONS * between / max(count, 1), _SPIKE_SHARE * (top - lowest))

@@ -11,16 +11,14 @@ from scipy import ndimage, special
 from streamemd.arrays import Flags, Floats, Indices
 from streamemd.ecg.likeness import UsualQrs, with_likeness
 from streamemd.ecg.network import View, trained, view_of
+from streamemd.ecg.peaks import RATE, likely_beats, main_deflection
 
-RATE = 125.0  # Hz, of the network
-CONTEXT = 768  # samples at that rate that it is shown
+CONTEXT = 768  # samples at RATE that the network is shown
 
-_THRESHOLD = 0.5
 _SURE = 0.93  # a beat below this is doubtful, and needs the circumstances on its side
 _CERTAIN = 0.995  # asked at the newest end, where the network may expect a beat that it cannot yet see
 _FIRST_MERIT = 0.4  # clarity asked of a sure beat after a silence, since noise alone throws up the odd one
 # All in seconds:
-_REFRACTORY = 0.2
 _DOUBTFUL_REFRACTORY = 0.28
 _TRUST = 5.0  # after a sure beat, in which doubtful ones are believed
 _EDGE = 0.1  # at the newest end, where a QRS is cut short
@@ -31,15 +29,12 @@ _DRIFT = 0.1  # by which a beat may move back from one call to the next, and sti
 _SAME_BEAT = 0.15
 _LEAD_SKEW = 0.024  # by which leads may disagree about a beat
 _LONG_GAP = 0.1  # could hide a whole QRS
-_QRS_REACH = 0.065
-_LEVEL_REACH = 0.16
-_SPIKE_REACH = 0.008
 
 # A lead, or the upward or downward deflection, is left only for one this much better. Otherwise beats would
 # hop between R and an S of like size, and the intervals would jitter.
 _LOYALTY = 1.5
 
-Candidate = tuple[int, float, Floats]  # place, chance, and each lead's support
+Candidate = tuple[int, float, list[float]]  # place, chance, and each lead's support
 
 
 class BeatDetector:
@@ -54,13 +49,13 @@ class BeatDetector:
     """
 
     def __init__(self, fs: float, channels: int) -> None:
-        self._fs = fs
+        self._fs = float(fs)
         self._channels = channels
         self._settled = self._studied = 0
         self._last_beat = self._last_sure = -np.inf
         self._lead = 0  # on which beats are placed
         self._usual = [UsualQrs() for _ in range(channels)]
-        self._upward = np.zeros(channels)  # running mean: +1 if the main deflections point up, -1 if down
+        self._upward = [0.0] * channels  # running mean: +1 if the main deflections point up, -1 if down
 
     def update(self, samples: Floats, missing: Flags, start: int, settled: int) -> tuple[Indices, Floats]:
         """Find the beats at or after the previous call's `settled`.
@@ -88,12 +83,15 @@ class BeatDetector:
 
         beats: list[int] = []
         confidences: list[float] = []
-        views = [view_of(lead, fs, RATE) for lead in samples.T]
-        candidates = self._candidates(views, missing, earliest - start)
+        leads = [np.ascontiguousarray(samples[:, channel]) for channel in range(self._channels)]
+        views = [view_of(lead, fs, RATE) for lead in leads]
+        gaps = missing if missing.any() else None
+        is_long_enough = len(samples) >= _SHORTEST_STREAM * fs
+        candidates = self._candidates(views, gaps, earliest - start) if is_long_enough else []
         for centre, confidence, merit in self._believable(candidates, start, len(samples)):
-            lead = self._lead if _LOYALTY * merit[self._lead] >= merit.max() else int(merit.argmax())
-            peak, upward = self._main_deflection(samples[:, lead], centre, self._upward[lead])
-            present = self._nearest_present(missing, peak)
+            lead = self._lead if _LOYALTY * merit[self._lead] >= max(merit) else merit.index(max(merit))
+            peak, upward = main_deflection(leads[lead], centre, fs, _LOYALTY ** self._upward[lead])
+            present = peak if gaps is None else self._nearest_present(gaps, peak)
             if present is None or start + present < earliest - _DRIFT * fs:
                 continue
             if start + present - (beats[-1] if beats else self._last_beat) < _SAME_BEAT * fs:
@@ -108,32 +106,26 @@ class BeatDetector:
 
         if settled - self._studied >= _STUDY_EVERY * fs:
             for channel, view in enumerate(views):
-                self._study(channel, samples[:, channel], view, self._studied - start, settled - start)
+                self._study(channel, leads[channel], view, self._studied - start, settled - start)
             self._studied = settled
         return np.array(beats, np.int64), np.array(confidences, np.float64)
 
-    def _candidates(self, views: list[View], missing: Flags, first: int) -> list[Candidate]:
+    def _candidates(self, views: list[View], missing: Flags | None, first: int) -> list[Candidate]:
         """The likely beats from about `first` on."""
-        if len(missing) < _SHORTEST_STREAM * self._fs:
-            return []
         view = views[0]
         begin = min(max(0, int(view.from_lead(first) - _LOOK_BACK * RATE)), len(view.values) - 1)
-        inputs = (with_likeness(each, usual.shape) for each, usual in zip(views, self._usual, strict=True))
-        logits = np.array([trained("beats")(each, begin) for each in inputs], np.float64)
-        chance, clarity = special.expit(logits).transpose(1, 0, 2)
-        chance[[not each.values.any() for each in views]] = 0
-        if missing.any():
+        seen = np.zeros((self._channels, 2, len(view.values) - begin))  # each lead's chance and clarity
+        for channel, (each, usual) in enumerate(zip(views, self._usual, strict=True)):
+            special.expit(trained("beats")(with_likeness(each, usual.shape), begin), out=seen[channel])
+            if each.is_flat:
+                seen[channel, 0] = 0
+        if missing is not None:
             places = np.maximum(view.origin + view.step * np.arange(begin, len(view.values)), 0)
             lost = ndimage.minimum_filter1d(missing, round(_LONG_GAP * self._fs), axis=0)
-            kept = ~lost[places.round().astype(np.int64)].T
-            chance, clarity = chance * kept, clarity * kept
-
-        vote = chance[0] if self._channels == 1 else _vote(chance, clarity)
-        found = []
-        for peak in _peaks(vote):
-            merit = chance[:, _around(peak)].max(axis=1) * clarity[:, peak]
-            found.append((_centre(vote, peak, view, begin), float(vote[peak]), merit))
-        return found
+            seen *= ~lost[places.round().astype(np.int64)].T[:, None]
+        return _placed(
+            seen[0, 0] if self._channels == 1 else _vote(seen[:, 0], seen[:, 1]), seen, view, begin
+        )
 
     def _believable(self, candidates: list[Candidate], start: int, length: int) -> list[Candidate]:
         """Drop the doubtful beats that no sure one supports, or that crowd one."""
@@ -142,7 +134,7 @@ class BeatDetector:
         sure = [
             centre
             for centre, chance, merit in candidates
-            if chance >= _SURE and (merit.max() > _FIRST_MERIT or centre - last_sure < _TRUST * fs)
+            if chance >= _SURE and (max(merit) > _FIRST_MERIT or centre - last_sure < _TRUST * fs)
         ]
 
         def supported(centre: int) -> bool:
@@ -157,30 +149,12 @@ class BeatDetector:
         They are found without its help: a shape that chose its own lessons could lock on to a tall P wave.
         """
         begin = max(0, int(view.from_lead(first)))
-        chance, clarity = special.expit(trained("beats")(with_likeness(view, None), begin).astype(np.float64))
+        seen = special.expit(trained("beats")(with_likeness(view, None), begin))
         usual = self._usual[channel]
-        for peak in _peaks(chance):
-            centre = _centre(chance, peak, view, begin)
+        for centre, _, (merit,) in _placed(seen[0], seen[None], view, begin):
             if centre < stop:
-                tip, _ = self._main_deflection(lead, centre, usual.polarity)
-                usual.learn(view, tip, (chance[peak] * clarity[peak]) ** 4)
-
-    def _main_deflection(self, lead: Floats, centre: int, habit: float) -> tuple[int, float]:
-        """The tip of the largest deflection near `centre`, and +1 or -1 as the upward one is larger."""
-        reach, spike = round(_QRS_REACH * self._fs), int(_SPIKE_REACH * self._fs)
-        low = max(centre - round(_LEVEL_REACH * self._fs), 0)
-        around = lead[low : centre + round(_LEVEL_REACH * self._fs) + 1]
-        # The running median takes out pacing spikes.
-        neighbours = around.take(np.arange(len(around))[:, None] + np.arange(-spike, spike + 1), mode="clip")
-        smooth = np.sort(neighbours)[:, spike]
-        first = max(centre - reach - low, 0)
-        qrs = smooth[first : centre + reach + 1 - low] - np.sort(around)[len(around) // 2]
-        up, down = qrs.max(), -qrs.min()
-        sign = 1 if up * _LOYALTY**habit >= down else -1
-        tip = first + int((sign * qrs).argmax())
-        first = max(tip - 2 * spike, 0)
-        tip = first + int((sign * around[first : tip + 2 * spike + 1]).argmax())
-        return low + tip, float(sign)
+                tip, _ = main_deflection(lead, centre, self._fs, _LOYALTY**usual.polarity)
+                usual.learn(view, tip, merit**4)
 
     def _nearest_present(self, missing: Flags, peak: int) -> int | None:
         """`peak`, or the closest sample that some lead really has; None deep inside a gap."""
@@ -199,21 +173,9 @@ def _vote(chance: Floats, clarity: Floats) -> Floats:
     return np.maximum((weight * widened).sum(axis=0) / weight.sum(axis=0), (chance * clarity).max(axis=0))
 
 
-def _around(peak: int) -> slice:
-    return slice(max(peak - round(_QRS_REACH * RATE), 0), peak + round(_QRS_REACH * RATE) + 1)
-
-
-def _centre(chance: Floats, peak: int, view: View, begin: int) -> int:
-    """The centre of mass of a peak, as a sample of the lead. `chance` starts at `begin` in `view`."""
-    near = _around(peak)
-    mass = chance[near]
-    return max(round(view.to_lead(begin + near.start + (mass * np.arange(len(mass))).sum() / mass.sum())), 0)
-
-
-def _peaks(vote: Floats) -> list[int]:
-    """Maxima above the threshold, a refractory period apart; the likelier of two rivals wins."""
-    left, peaks, reach = vote.copy(), [], round(_REFRACTORY * RATE)
-    while left[peak := int(left.argmax())] > _THRESHOLD:
-        peaks.append(peak)
-        left[max(peak - reach, 0) : peak + reach + 1] = 0
-    return sorted(peaks)
+def _placed(vote: Floats, seen: Floats, view: View, begin: int) -> list[Candidate]:
+    """The likely beats as samples of the lead. `vote` and `seen` start at `begin` in `view`."""
+    return [
+        (max(round(view.to_lead(begin + centre)), 0), chance, merit)
+        for centre, chance, *merit in likely_beats(vote, seen).tolist()
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 from streamemd.arrays import Floats, Singles
 from streamemd.compiling import kernel
 from streamemd.ecg.network import View
+from streamemd.numerics import dot
 
 _ORDER = 6  # of the whitening filter
 _REACH = 16
@@ -35,26 +36,32 @@ class UsualQrs:
     @property
     def polarity(self) -> float:
         """+1 if the beats were lined up on an upward tip, -1 if on a downward one, 0 before the first."""
-        return float(np.sign(self._sum[_REACH + _ORDER] - self._sum.mean()))
+        values = self._sum.tolist()
+        tip = values[_REACH + _ORDER] - sum(values) / len(values)
+        return float((tip > 0) - (tip < 0))
 
     def learn(self, view: View, r: int, weight: float) -> None:
         beat = np.interp(view.from_lead(r) + OFFSETS, np.arange(len(view.linear)), view.linear)
-        usual, size = self.shape, float(np.ptp(beat))
-        if usual is not None and size > (limit := _SLACK * float(np.ptp(usual))):
+        usual, size = self.shape, _height(beat)
+        if usual is not None and size > (limit := _SLACK * _height(usual)):
             weight *= max(limit / size, 1 / _LARGEST) ** 3  # a large artefact must not outweigh many beats
         kept = 1 - weight / _MEMORY
         self._sum = kept * self._sum + weight * beat
         self._weight = kept * self._weight + weight
 
 
+def _height(wave: Floats) -> float:
+    values = wave.tolist()
+    return max(values) - min(values)
+
+
 def with_likeness(view: View, shape: Floats | None) -> Singles:
     """The beat network's input, (samples, 3): the lead, its correlation with `shape`, and the fitted gain."""
     inputs = np.zeros((len(view.values), 3), np.float32)
     inputs[:, 0] = view.values
-    if shape is not None and view.values.any():
+    if shape is not None and not view.is_flat:
         whitener = _whitener(view.linear)
-        lead, pattern = _filtered(view.linear, whitener), _filtered(shape, whitener)[_ORDER:]
-        _match(lead, pattern - pattern.mean(), inputs)
+        _match(_filtered(view.linear, whitener), _filtered(shape, whitener)[_ORDER:], inputs)
     return inputs
 
 
@@ -62,9 +69,8 @@ def with_likeness(view: View, shape: Floats | None) -> Singles:
 def _whitener(x: Floats) -> Floats:
     """The prediction-error filter of `x`, by Levinson's recursion."""
     lags, taps = np.zeros(_ORDER + 1), np.zeros(_ORDER + 1)
-    for i in range(len(x)):
-        for lag in range(min(i, _ORDER) + 1):
-            lags[lag] += x[i] * x[i - lag]
+    for lag in range(_ORDER + 1):
+        lags[lag] = dot(x[lag:], x)
     taps[0], error = 1.0, 1.0001 * lags[0]  # the excess keeps empty bands from being blown up
     for order in range(1, _ORDER + 1):
         reflection = 0.0
@@ -80,23 +86,23 @@ def _whitener(x: Floats) -> Floats:
 @kernel
 def _filtered(x: Floats, taps: Floats) -> Floats:
     out = np.zeros(len(x))
-    for i in range(_ORDER, len(x)):
-        for k in range(_ORDER + 1):
-            out[i] += taps[k] * x[i - k]
+    for k in range(_ORDER + 1):
+        into, source, tap = out[_ORDER:], x[_ORDER - k :], taps[k]
+        for i in range(len(into)):
+            into[i] += tap * source[i]
     return out
 
 
 @kernel
 def _match(lead: Floats, pattern: Floats, inputs: Singles) -> None:
-    own = 1e-300
+    mean = 0.0
     for value in pattern:
-        own += value * value
+        mean += value / len(pattern)
+    for k in range(len(pattern)):
+        pattern[k] -= mean
+    own = 1e-300 + dot(pattern, pattern)
     for i in range(len(lead)):
-        product, energy = 0.0, 1e-3 * own
-        for k in range(max(_REACH - i, 0), min(len(pattern), len(lead) + _REACH - i)):
-            value = lead[i + k - _REACH]
-            product += pattern[k] * value
-            energy += value * value
-        gain = product / own
-        inputs[i, 1] = 2 * gain * np.sqrt(own / energy)
+        near = lead[max(i - _REACH, 0) : i + _REACH + 1]
+        gain = dot(near, pattern[max(_REACH - i, 0) :]) / own
+        inputs[i, 1] = 2 * gain * np.sqrt(own / (1e-3 * own + dot(near, near)))
         inputs[i, 2] = 3 * gain / (1 + abs(gain))

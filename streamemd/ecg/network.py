@@ -5,15 +5,16 @@ residual dilated convolutions, and scored sample by sample. tools/training makes
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 
 from streamemd.arrays import Floats, Indices, Singles
-from streamemd.compiling import kernel
+from streamemd.compiling import any_int, inner, kernel
 from streamemd.decomposition.lanes import WIDTH, load, muladd, select, store
+from streamemd.numerics import ranked
 
 STRIDE = 4  # samples in a frame
 STEM_TAPS = 16  # samples that the first layer sees at once
@@ -23,14 +24,14 @@ _BLOCK_SECONDS = 2.0  # holds a beat even at 30 a minute
 _LARGEST = 12.0  # times the typical peak
 
 
-@dataclass(frozen=True)
-class View:
+class View(NamedTuple):
     """A lead as a network sees it. Its last sample coincides with the lead's last."""
 
     values: Singles  # free of units, and compressed
     linear: Floats  # in the lead's units
     origin: float  # where values[0] lies in the lead
     step: float  # lead samples in one of ours
+    is_flat: bool
 
     def to_lead(self, position: float) -> float:
         return self.origin + position * self.step
@@ -44,16 +45,13 @@ def view_of(lead: Floats, fs: float, rate: float) -> View:
     step = fs / rate
     count = STRIDE * math.ceil(len(lead) / step / STRIDE)
     origin = len(lead) - 1 - (count - 1) * step
-    values = _resample(np.array(lead, np.float64), origin, step, count)
-    _remove_baseline(values, round(_BASELINE_SECONDS * rate))
-
-    blocks = max(1, round(count / rate / _BLOCK_SECONDS))
-    peaks = np.sort(np.maximum.reduceat(np.abs(values), np.arange(blocks) * count // blocks))
-    if peaks[-1] <= 1e-10 * abs(lead[-1]):  # flat but for rounding
-        return View(np.zeros(count, np.float32), values, origin, step)
-    typical = max(peaks[blocks // 2], peaks[-1] / _LARGEST)
+    linear = _resample(np.array(lead, np.float64), origin, step, count)
+    _remove_baseline(linear, round(_BASELINE_SECONDS * rate))
+    values = np.zeros(count, np.float32)
+    rounding = 1e-10 * abs(float(lead[-1]))
+    is_flat = not _scale(linear, max(1, round(count / rate / _BLOCK_SECONDS)), rounding, values)
     # Compression keeps a P wave and an artefact a hundred times its size both in range.
-    return View(np.arcsinh((values * (4 / typical)).astype(np.float32)), values, origin, step)
+    return View(np.arcsinh(values), linear, origin, step, is_flat)
 
 
 class Network:
@@ -68,9 +66,8 @@ class Network:
     """
 
     def __init__(self, stem: Singles, kernels: Singles, biases: Singles, dilations: Indices, head: Singles):
-        self._width, self._outputs = len(stem), len(head) // STRIDE
+        self._outputs = len(head) // STRIDE
         self._dilations = dilations.astype(np.int64)
-        self._margin, self._reach = int(dilations.max()), int(dilations.sum())
         self._stem, self._head = _in_lanes(stem), _in_lanes(head)
         self._layers = np.array(
             [
@@ -79,23 +76,12 @@ class Network:
             ]
         )
 
-    def __call__(self, values: Singles, first: int = 0) -> Singles:
+    def __call__(self, values: Singles, first: int = 0) -> Floats:
         """The logits, (outputs, samples from `first` on), for (samples,) or (samples, inputs) values."""
-        frames, wanted = len(values) // STRIDE, first // STRIDE
-        room, margin = frames + _FRAMES_AT_ONCE, self._margin
-        padded = np.zeros((room + STEM_TAPS // STRIDE, values.size // frames), np.float32)
-        padded.reshape(-1, *values.shape[1:])[(STEM_TAPS - STRIDE) // 2 :][: len(values)] = values
-        state = np.zeros((room, self._width), np.float32)
-        reach = self._reach  # frames further back than this cannot matter
-        _convolve(self._stem, padded, 1, state, max(wanted - reach, 0), frames)
-
-        active = np.zeros((room + 2 * margin, self._width), np.float32)
-        _residual_layers(self._layers, self._dilations, state, active, wanted - reach, frames)
-
-        logits = np.zeros((room, len(self._head) * WIDTH), np.float32)
-        _convolve(self._head, np.maximum(state, 0), 1, logits, wanted, frames)
-        by_frame = logits[wanted:frames, : self._outputs * STRIDE].reshape(-1, self._outputs, STRIDE)
-        return by_frame.transpose(1, 0, 2).reshape(self._outputs, -1)[:, first % STRIDE :]
+        logits = np.empty((self._outputs, len(values) - first))
+        frames = values.reshape(len(values) // STRIDE, -1)
+        _forward(self._stem, self._layers, self._dilations, self._head, frames, logits)
+        return logits
 
 
 def _in_lanes(weights: Singles) -> Singles:
@@ -142,6 +128,23 @@ def _remove_baseline(values: Floats, reach: int) -> None:
 
 
 @kernel
+def _scale(linear: Floats, blocks: int, rounding: float, values: Singles) -> bool:
+    """Fill `values` so that a typical block peaks at 4. False if there is nothing but `rounding`."""
+    count, peaks, largest = len(linear), np.zeros(blocks), 0.0
+    for block in range(blocks):
+        peak = 0.0
+        for value in linear[block * count // blocks : (block + 1) * count // blocks]:
+            peak = max(peak, abs(value))
+        peaks[block], largest = peak, max(largest, peak)
+    if largest <= rounding:
+        return False
+    gain = 4 / max(ranked(peaks, blocks // 2), largest / _LARGEST)
+    for i in range(count):
+        values[i] = linear[i] * gain
+    return True
+
+
+@inner
 def _convolve(weights: Singles, source: Singles, dilation: int, out: Singles, begin: int, end: int) -> None:
     """Add to out[t] the bias and the weighted source[t], source[t + dilation], ... for t in begin..end.
 
@@ -171,17 +174,43 @@ def _convolve(weights: Singles, source: Singles, dilation: int, out: Singles, be
                 row += groups
 
 
+@inner
+def _rectify(state: Singles, out: Singles, begin: int, end: int) -> None:
+    groups = state.shape[1] // WIDTH
+    for row in range(begin * groups, end * groups):
+        values = load(state, row)
+        store(out, row, select(values > 0.0, values, 0.0))
+
+
 @kernel
-def _residual_layers(
-    layers: Singles, dilations: Indices, state: Singles, active: Singles, begin: int, end: int
+def _forward(
+    stem: Singles, layers: Singles, dilations: Indices, head: Singles, frames: Singles, logits: Floats
 ) -> None:
-    """Add to `state` each layer's convolution of its positive part. Each layer needs fewer early frames."""
-    margin, groups = (len(active) - len(state)) // 2, state.shape[1] // WIDTH
+    """Fill `logits` for the last samples of `frames`."""
+    end, size = frames.shape
+    first, room, one = end * STRIDE - logits.shape[1], end + _FRAMES_AT_ONCE, any_int(1)
+    begin, margin = first // STRIDE, 0
+    for dilation in dilations:
+        begin, margin = begin - dilation, max(margin, dilation)  # frames further back cannot matter
+
+    padded = np.zeros((room + STEM_TAPS // STRIDE, size), np.float32)
+    lead_in = (STEM_TAPS - STRIDE) // 2 * size // STRIDE
+    for i in range(frames.size):
+        padded.flat[lead_in + i] = frames.flat[i]
+    state = np.zeros((room, len(stem) * WIDTH), np.float32)
+    _convolve(stem, padded, one, state, max(begin, 0), end)
+
+    active = np.zeros((room + 2 * margin, len(stem) * WIDTH), np.float32)
     for layer in range(len(layers)):
-        for row in range(max(begin, 0) * groups, end * groups):
-            values = load(state, row)
-            store(active, margin * groups + row, select(values > 0.0, values, 0.0))
+        _rectify(state, active[margin:], max(begin, 0), end)
         begin += dilations[layer]
         _convolve(
             layers[layer], active[margin - dilations[layer] :], dilations[layer], state, max(begin, 0), end
         )
+
+    scores = np.zeros((room, len(head) * WIDTH), np.float32)
+    _rectify(state, state, begin, end)
+    _convolve(head, state, one, scores, begin, end)
+    for output in range(len(logits)):
+        for t in range(first, end * STRIDE):
+            logits[output, t - first] = scores[t // STRIDE, output * STRIDE + t % STRIDE]

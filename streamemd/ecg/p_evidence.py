@@ -2,18 +2,12 @@
 
 from collections import deque
 
-import numpy as np
-
-from ..arrays import Floats, Rows
+from ..arrays import Floats
+from ..numerics import deviation, flattened
+from .beat import Beat
 
 _LEAST_SHARE = 0.3  # of the usual size
 _REMEMBERED = 9
-
-
-def _size(wave: Floats) -> float:
-    """The deviation from its least-squares line."""
-    time, centred = np.arange(len(wave)) - (len(wave) - 1) / 2, wave - wave.sum() / len(wave)
-    return float(np.sqrt(max(centred @ centred - (time @ centred) ** 2 / (time @ time), 0) / len(wave)))
 
 
 class PEvidence:
@@ -22,14 +16,12 @@ class PEvidence:
     def __init__(self) -> None:
         self._sizes: deque[float] = deque(maxlen=_REMEMBERED)
 
-    def check(self, clean: Floats, first: int, beats: Rows, settled: int) -> None:
+    def check(self, clean: Floats, first: int, beats: list[Beat], settled: int) -> None:
         """Change `beats` in place. `clean` starts at their index `first`; beats before `settled` count."""
-        for i, (r, onset, offset) in enumerate(
-            zip(*(beats[name].tolist() for name in ("r", "p_on", "p_off")), strict=True)
-        ):
-            if onset >= first:
-                size = _size(clean[onset - first : offset + 1 - first])
+        for beat in beats:
+            if beat.p_on >= first:
+                size = deviation(flattened(clean[beat.p_on - first : beat.p_off + 1 - first]))
                 if len(self._sizes) >= 3 and size < _LEAST_SHARE * sorted(self._sizes)[len(self._sizes) // 2]:
-                    beats["p_on"][i] = beats["p_peak"][i] = beats["p_off"][i] = -1
-                if r < settled:
+                    beat.p_on = beat.p_peak = beat.p_off = -1
+                if beat.r < settled:
                     self._sizes.append(size)

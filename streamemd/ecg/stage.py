@@ -1,11 +1,11 @@
 """One window of ECG: find the beats in all leads together, then mark, clean and judge each lead."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Rows
+from ..arrays import Flags, Floats, runs
 from ..errors import StreamemdError
 from ..filters.mains import fit_mains
 from ..parallel import map_threads
@@ -13,15 +13,22 @@ from ..quality.ecg import EcgQuality
 from ..quality.rows import QUALITY, quality_rows
 from ..result import BEAT
 from ..settings import Settings
-from ..streaming.gaps import runs
 from ..streaming.spans import Spans
 from ..streaming.windows import Window
 from .detector import BeatDetector
-from .lead import Lead, shifted
+from .lead import Lead
 from .synthetic import ecg_noise, synthetic_ecg
 
 _HIDDEN_BEAT_SECONDS = 0.06  # a gap this long could hold a QRS
 _CUT_OFF_SECONDS = 0.04  # a beat nearer the stream's end shows too little to be believed
+
+
+class _Found(NamedTuple):
+    """What all leads share of a beat."""
+
+    number: int
+    rr: float
+    confidence: float
 
 
 class EcgStage:
@@ -36,6 +43,7 @@ class EcgStage:
         self._detector = BeatDetector(settings.fs, settings.channels)
         self._leads = [(Lead(settings), EcgQuality(settings.fs)) for _ in range(settings.channels)]
         self._spans = Spans(settings.span)
+        self._final: list[_Found] = []
         self._last_beat = math.nan
         self._last_gap = -1
         self.past = round(6.5 * settings.fs)
@@ -51,22 +59,24 @@ class EcgStage:
 
     def process(self, window: Window, missing: Flags, ensemble: int) -> dict[str, Any]:
         settings = self._settings
-        raw = np.ascontiguousarray(window.samples.T)
+        raw, absent = np.ascontiguousarray(window.samples.T), np.ascontiguousarray(missing.T)
         hum = np.array([fit_mains(lead, settings.fs, settings.mains) for lead in raw])
         leads = raw - hum
         found = self._find_beats(leads.T, window, missing)
+        places = [beat.number - window.start for beat in found]
+        known = [beat for beat in self._final if beat.number >= window.start] + found
+        self._final = [beat for beat in known if beat.number < window.start + window.settled]
+        r, confidence = [beat.number - window.start for beat in known], [beat.confidence for beat in known]
         spans = self._spans.settled_in(window)
 
         def work(channel: int) -> tuple[Any, ...]:
-            (lead, quality), absent = self._leads[channel], missing[:, channel]
-            beats, *waves = lead.process(leads[channel], window, found, absent, ensemble)
+            lead, quality = self._leads[channel]
+            beats, *waves = lead.process(leads[channel], window, places, absent[channel], ensemble)
             verdicts = [
-                quality.assess(raw[channel], hum[channel], absent, beats["r"], beats["confidence"], span)
+                quality.assess(raw[channel], hum[channel], absent[channel], r, confidence, span)
                 for span in spans
             ]
-            beats = beats[len(beats) - len(found) :]
-            beats["channel"] = channel
-            return *waves, shifted(beats[beats["r"] < window.settled], window.start), verdicts
+            return *waves, beats, verdicts
 
         *waves, beats, verdicts = zip(
             *map_threads(work, range(settings.channels), settings.threads), strict=True
@@ -74,31 +84,34 @@ class EcgStage:
         products: dict[str, Any] = {
             name: np.array(wave).T for name, wave in zip(self.signals, waves, strict=True)
         }
-        products["beats"] = beats[0] if len(beats) == 1 else np.stack(beats, axis=1).ravel()
+        rows = [
+            (channel, *beat.marks(window.start), shared.rr, 60 / shared.rr, shared.confidence)
+            for shared, *in_leads in zip(found, *beats, strict=True)
+            for channel, beat in enumerate(in_leads)
+            if beat.r < window.settled
+        ]
+        products["beats"] = np.array(rows, BEAT)
         products["quality"] = quality_rows(window.start, spans, verdicts, missing, ensemble)
         return products
 
-    def _find_beats(self, leads: Floats, window: Window, missing: Flags) -> Rows:
-        """The beats that were not final before this window, with their intervals but no marks yet."""
-        fs = self._settings.fs
-        r, confidence = self._detector.update(leads, missing, window.start, window.start + window.settled)
-        shown = r < window.start + len(leads) - _CUT_OFF_SECONDS * fs
-        r, confidence = r[shown], confidence[shown]
-        found = np.zeros(len(r), BEAT)
-        found["r"], found["confidence"] = r - window.start, confidence
-        before = np.concatenate([[self._last_beat], r])[:-1]
-        found["rr"] = (r - before) / fs
+    def _find_beats(self, leads: Floats, window: Window, missing: Flags) -> list[_Found]:
+        """The beats that were not final before this window."""
+        fs, settled = self._settings.fs, window.start + window.settled
+        r, confidences = self._detector.update(leads, missing, window.start, settled)
         gaps = [self._last_gap]
         if missing.any():
-            everywhere = runs(np.all(missing, axis=1))
             gaps += [
                 window.start + first
-                for first, stop in everywhere
+                for first, stop in runs(np.all(missing, axis=1)).tolist()
                 if stop - first >= _HIDDEN_BEAT_SECONDS * fs
             ]
-        for gap in gaps:
-            found["rr"][(before <= gap) & (gap <= r)] = np.nan
-        found["heart_rate"] = 60 / found["rr"]
-        self._last_gap = max(gap for gap in gaps if gap < window.start + window.settled)
-        self._last_beat = max(r[found["r"] < window.settled], default=self._last_beat)
+        self._last_gap = max(gap for gap in gaps if gap < settled)
+        found, before = [], self._last_beat
+        for number, confidence in zip(r.tolist(), confidences.tolist(), strict=True):
+            if number < window.start + len(leads) - _CUT_OFF_SECONDS * fs:
+                is_broken = any(before <= gap <= number for gap in gaps)
+                found.append(_Found(number, math.nan if is_broken else (number - before) / fs, confidence))
+                before = number
+                if number < settled:
+                    self._last_beat = number
         return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Limits
 from ..decomposition.lifting import lift
 from ..decomposition.spikes import mark_spans
 from ..filters.running import running_mean
@@ -12,19 +12,19 @@ _SIFTINGS = 2  # more move a wave by far less than its noise
 _SMOOTHING_SECONDS = 0.006
 
 
-def lift_waves(lead: Floats, spans: Indices, frequency: float) -> Floats:
+def lift_waves(lead: Floats, spans: Limits, frequency: float) -> Floats:
     """The waves on the `spans`, rows of first and last sample; zero elsewhere."""
     waves = np.zeros(len(lead))
-    for first, last in spans.tolist():
+    for first, last in spans:
         first, last = max(first, 0), min(last, len(lead) - 1)
         if last > first:
             waves[first : last + 1] = lift(lead, first, last, frequency, _SIFTINGS)
     return waves
 
 
-def marked_waves(lead: Floats, spans: Indices, fs: float) -> Floats:
+def marked_waves(lead: Floats, spans: Limits, fs: float) -> Floats:
     """As `lift_waves`, but what each wave stands on is found in a smoothed lead, where no knot is noise."""
     half = round(_SMOOTHING_SECONDS * fs)
     smooth = running_mean(running_mean(lead, half), half)
-    beneath = smooth - lift_waves(smooth, spans + np.array([-half, half]), MASK_HZ / fs)
-    return (lead - beneath) * mark_spans(len(lead), spans)
+    beneath = smooth - lift_waves(smooth, [(a - half, b + half) for a, b in spans], MASK_HZ / fs)
+    return np.where(mark_spans(len(lead), spans), lead - beneath, 0.0)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, runs
 from ..despiking.faults import Fault
 from ..filters.running import running_mean
-from ..quality.quantile import quantile
-from ..streaming.gaps import runs
+from ..numerics import quantile
 
 _MUSCLE_HZ = 16.0
 _BURST_SECONDS = 0.1  # either side

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, runs
 from ..checks import positive, within
 from ..decomposition.lifting import lift
 from ..decomposition.masked_emd import masking_emd
 from ..decomposition.modes import finite_samples
 from ..decomposition.spikes import detect_spikes, mark_spans, spike_feet
 from ..errors import StreamemdError
-from ..streaming.gaps import runs
 
 _SLOWEST_MASK_HZ = 7.0  # takes out what is faster than about 5 Hz
 _WINDOW, _DEVIATIONS = 60, 1.5  # slow waves come in runs, so they need many neighbours to stand out from

@@ -5,11 +5,13 @@ unlike a notch filter it does not ring after a QRS or an electrode pop.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..compiling import kernel
+from ..numerics import ranked
 from .running import running_mean
 
 CONTEXT_SECONDS = 4.0
@@ -28,9 +30,31 @@ def _taper(length: int) -> Floats:
 
 
 @kernel
-def _find_lines(power: Floats, step: float, base: float) -> Floats:
+def _bends(x: Floats, taper: Floats, tapered: Floats) -> Floats:
+    """Second differences with their spikes cut down. The newest go to `tapered`, for the spectrum.
+
+    They are free of offset and drift, and a sinusoid keeps its phase in them.
+    """
+    n = len(x) - 2
+    bends, sizes = np.zeros(n), np.zeros(n)
+    for t in range(n):
+        bends[t] = x[t + 2] - 2 * x[t + 1] + x[t]
+        sizes[t] = abs(bends[t])
+    largest = _SPIKE * ranked(sizes, 3 * len(x) // 4)
+    for t in range(n):
+        bends[t] = min(max(bends[t], -largest), largest)
+    recent = bends[n - len(taper) :]
+    for t in range(len(taper)):
+        tapered[t] = recent[t] * taper[t]
+    return bends
+
+
+@kernel
+def _find_lines(spectrum: Any, step: float, base: float) -> Floats:
     """Rows of the frequencies and powers of `base`'s harmonics; zero power where no line stands out."""
-    lines = np.zeros((2, _HARMONICS))
+    lines, power = np.zeros((2, _HARMONICS)), np.zeros(len(spectrum))
+    for i in range(len(spectrum)):
+        power[i] = spectrum[i].real * spectrum[i].real + spectrum[i].imag * spectrum[i].imag
     for k in range(1, _HARMONICS + 1):
         tolerance, reach = _TOLERANCE_HZ * np.sqrt(k), int(_NEIGHBOURHOOD_HZ / step)
         peak, high = int((k * base - tolerance) / step), int((k * base + tolerance) / step) + 2
@@ -50,8 +74,11 @@ def _find_lines(power: Floats, step: float, base: float) -> Floats:
 
 
 @kernel
-def _follow(bends: Floats, angle: float, half: int, outlier: float) -> Floats:
-    """The sinusoid of slowly changing amplitude and phase that fits `bends`, at `angle` radians a sample."""
+def _move_line(bends: Floats, hum: Floats, angle: float, half: int) -> None:
+    """Fit a sinusoid of slowly changing amplitude and phase, at `angle` radians a sample.
+
+    It is taken from `bends`, and what has those second differences is added to `hum`.
+    """
     n = len(bends)
     cosine, sine, fit, along, across = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     cosine[0], step_cosine, step_sine = 1.0, np.cos(angle), np.sin(angle)
@@ -69,8 +96,14 @@ def _follow(bends: Floats, angle: float, half: int, outlier: float) -> Floats:
         for t in range(n):
             fit[t] = along[t] * cosine[t] + across[t] * sine[t]
             misfit += abs(bends[t] - fit[t])
-        limit = outlier * misfit / n
-    return fit
+        limit = _OUTLIER * misfit / n
+    gain = 1 / (2 * step_cosine - 2)
+    for t in range(n):
+        bends[t] -= fit[t]
+        hum[t + 1] += gain * fit[t]
+    # The differences lack both end samples; a sinusoid's recurrence supplies them.
+    hum[0] += gain * (2 * step_cosine * fit[0] - fit[1])
+    hum[-1] += gain * (2 * step_cosine * fit[-1] - fit[-2])
 
 
 def fit_mains(x: Floats, fs: float, nominal: tuple[float, ...]) -> Floats:
@@ -78,21 +111,12 @@ def fit_mains(x: Floats, fs: float, nominal: tuple[float, ...]) -> Floats:
     hum = np.zeros(len(x))
     if not nominal or len(x) < 0.5 * fs or fs < 2 * min(nominal):
         return hum
-    bends = x[2:] - 2 * x[1:-1] + x[:-2]  # free of offset and drift, and a sinusoid keeps its phase in it
-    largest = _SPIKE * np.partition(np.abs(bends), 3 * len(x) // 4)[3 * len(x) // 4]
-    np.minimum(np.maximum(bends, -largest), largest, out=bends)
-    recent = bends[-int(CONTEXT_SECONDS * fs) :]
-    size = 1 << len(recent).bit_length()
-    spectrum = np.fft.rfft(recent * _taper(len(recent)), size)
-    power = spectrum.real**2 + spectrum.imag**2
-    lines = max((_find_lines(power, fs / size, base) for base in nominal), key=lambda found: sum(found[1]))
-    for frequency, strength in lines.T.tolist():
+    recent = min(int(CONTEXT_SECONDS * fs), len(x) - 2)
+    tapered = np.zeros(1 << recent.bit_length())
+    bends = _bends(np.ascontiguousarray(x), _taper(recent), tapered)
+    spectrum = np.fft.rfft(tapered)
+    lines = (_find_lines(spectrum, fs / len(tapered), base).tolist() for base in nominal)
+    for frequency, strength in zip(*max(lines, key=lambda found: sum(found[1])), strict=True):
         if strength:
-            angle = 2 * np.pi * frequency / fs
-            line = _follow(bends, angle, int(_SMOOTHING_SECONDS * fs), _OUTLIER)
-            bends -= line
-            hum[1:-1] += line / (2 * np.cos(angle) - 2)
-            # The differences lack both end samples; a sinusoid's recurrence supplies them.
-            for end, near, far in ((0, 0, 1), (-1, -1, -2)):
-                hum[end] += (2 * np.cos(angle) * line[near] - line[far]) / (2 * np.cos(angle) - 2)
+            _move_line(bends, hum, 2 * np.pi * frequency / fs, int(_SMOOTHING_SECONDS * fs))
     return hum

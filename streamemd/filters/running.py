@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compiling import inner, kernel
+from ..numerics import ranked
 
 
 @kernel
@@ -14,10 +15,12 @@ def running_mean(x: Floats, half: int) -> Floats:
     for t in range(count):
         total += x[t]
     for t in range(n):
+        change = 0.0
         if t + half < n:
-            total, count = total + x[t + half], count + 1
+            change, count = x[t + half], count + 1
         if t > half:
-            total, count = total - x[t - half - 1], count - 1
+            change, count = change - x[t - half - 1], count - 1
+        total += change
         means[t] = total / count
     return means
 
@@ -35,20 +38,8 @@ def running_power(x: Floats, half: int) -> Floats:
 
 @inner
 def typical(x: Floats, step: int) -> float:
-    """The median of every `step`-th value. (NumPy's takes seconds to compile.)"""
+    """The median of every `step`-th value."""
     values = np.zeros((len(x) + step - 1) // step)
     for i in range(len(values)):
         values[i] = x[i * step]
-    low, high, middle = 0, len(values) - 1, len(values) // 2
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
-    return values[middle]
+    return ranked(values, len(values) // 2)

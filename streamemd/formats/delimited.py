@@ -1,6 +1,6 @@
 """Delimited text as a source of samples."""
 
-from streamemd.formats.source import Channel, Request, Source, empty_rows
+from streamemd.formats.source import Channel, Request, Source, blank_stretches
 
 
 def open_text(request: Request) -> Source:
@@ -11,7 +11,7 @@ def open_text(request: Request) -> Source:
     return Source(
         [Channel(*named, table.fs, len(samples)) for named in zip(table.channels, table.units, strict=True)],
         fetch=lambda columns, first, stop: samples[first:stop, columns],
-        gaps=lambda columns: empty_rows(samples[:, columns]),
+        gaps=lambda columns: blank_stretches(samples[:, columns]),
         notes=list(table.notes),
         start_time=table.start_time,
     )

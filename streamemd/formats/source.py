@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.arrays import Floats, runs
 from streamemd.errors import StreamemdError
 from streamemd.formats.recording import Annotation, Span
 
@@ -43,10 +43,9 @@ class Source:
     start_time: datetime | None = None
 
 
-def empty_rows(samples: Floats) -> list[Span]:
+def blank_stretches(samples: Floats) -> list[Span]:
     """The stretches in which no channel has a value."""
-    edges = np.flatnonzero(np.diff(np.isnan(samples).all(axis=1), prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(first, stop) for first, stop in runs(np.all(np.isnan(samples), axis=1)).tolist()]
 
 
 def between(covered: Iterable[Span], length: int) -> list[Span]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats
-from streamemd.streaming.gaps import longest_bridge, runs
+from streamemd.arrays import Flags, Floats, runs
+from streamemd.streaming.gaps import longest_bridge
 
 _MOST_MISSING = 0.5  # of a span, in however short runs
 _SHORTEST_FLAT = 1.6  # seconds; a noise-free heart at 30 a minute rests for nearly as long

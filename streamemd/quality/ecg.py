@@ -1,9 +1,11 @@
 """The quality of one ECG lead, span by span."""
 
 import math
+from collections.abc import Sequence
 
-from streamemd.arrays import Flags, Floats, Indices
+from streamemd.arrays import Flags, Floats
 from streamemd.filters.bands import Bands
+from streamemd.numerics import deviation
 from streamemd.quality.assessment import Assessment, unmeasurable
 from streamemd.quality.clipping import is_clipped
 from streamemd.quality.dropouts import find_flat, find_gaps, has_gap, intact_around
@@ -31,8 +33,8 @@ class EcgQuality:
         raw: Floats,
         mains: Floats,
         missing: Flags,
-        beats: Indices,
-        confidence: Floats,
+        beats: Sequence[int],
+        confidence: Sequence[float],
         span: slice,
     ) -> Assessment:
         """Judge one span.
@@ -57,29 +59,30 @@ class EcgQuality:
             return unmeasurable("flat")
         if intact.stop - intact.start < _SHORTEST * self._fs:
             return unmeasurable("no_beats")
-        sure = (confidence >= _SURE) & (beats >= intact.stop - RHYTHM * self._fs)
-        suspected = bool(sure.sum() < 2)
-        beats = beats[(confidence >= _LIKELY) & (beats >= intact.start) & (beats < intact.stop)]
+        rated = list(zip(beats, confidence, strict=True))
+        suspected = sum(chance >= _SURE and r >= intact.stop - RHYTHM * self._fs for r, chance in rated) < 2
+        beats = [
+            r - intact.start for r, chance in rated if chance >= _LIKELY and intact.start <= r < intact.stop
+        ]
         span = slice(max(span.start - intact.start, 0), min(span.stop, intact.stop) - intact.start)
         raw, mains = raw[intact], mains[intact]
+        lead = raw - mains
 
-        reading = self._meter.read(raw - mains)
+        reading = self._meter.read(lead)
         percent = self._meter.percent(reading)
         if is_clipped(raw, missing[intact], span, self._fs):
             score, reason = 0.0, "clipped"
         else:
-            score, reason = self._score(
-                raw - mains, hum_left(mains[span]), beats - intact.start, span, percent, suspected
-            )
+            score, reason = self._score(lead, hum_left(mains[span]), beats, span, percent, suspected)
         return Assessment(score, not reason, reason, percent, reading.distance)
 
     def _score(
-        self, x: Floats, hum: float, beats: Indices, span: slice, percent: float, suspected: bool
+        self, x: Floats, hum: float, beats: list[int], span: slice, percent: float, suspected: bool
     ) -> tuple[float, str]:
         # Near half a slow rate there is mostly aliased QRS, which differs from beat to beat.
         highest = min(_BAND[1], 0.4 * self._fs)
         ecg = Bands(x, self._fs).between(_BAND[0], highest, RATE)
-        size = float(ecg.std())
+        size = deviation(ecg)
         if not size:
             return 0.0, "flat"
         if is_fibrillating(ecg, suspected):
@@ -88,13 +91,13 @@ class EcgQuality:
         stop = max(2, round(span.stop * step))
         resampled = slice(min(round(span.start * step), stop - 2), stop)
 
-        if not (beats >= span.start - _LONGEST_PAUSE * self._fs).any():
+        if not any(r >= span.start - _LONGEST_PAUSE * self._fs for r in beats):
             if hum > _TOO_NOISY * size:
                 return 0.0, "mains"
-            drowned = percent > 100 and ecg[resampled].std() > self._usable_size
+            drowned = percent > 100 and deviation(ecg[resampled]) > self._usable_size
             return 0.0, "noise" if drowned else "no_beats"
 
-        noise = noise_ratio(ecg, (beats * step).round().astype(beats.dtype), resampled, highest / _BAND[1])
+        noise = noise_ratio(ecg, [round(r * step) for r in beats], resampled, highest / _BAND[1])
         score = 1 / (1 + (math.hypot(noise, hum / size) / _TOO_NOISY) ** 2)
         if score < 0.5:
             return score, "mains" if hum / size > noise else "noise"

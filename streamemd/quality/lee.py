@@ -9,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streamemd.arrays import Floats
+from streamemd.compiling import kernel
 from streamemd.decomposition.envelopes import count_crossings
 from streamemd.decomposition.stream_modes import StreamModes
-from streamemd.filters.bands import Bands
-from streamemd.quality.quantile import quantile
+from streamemd.filters.drift import fit_drift
+from streamemd.numerics import deviation, dot, quantile
 
 FASTEST = 256.0  # Hz; faster signals are thinned
 _WINDOW = 512  # samples after thinning
 _SHORTEST = 32
 _MEDIAN_OVER_RMS = 0.79  # of the size of white noise's first mode
 _BASELINE = 0.5  # Hz; slower drift is not counted as signal
+_BASELINE_ORDER = 4
 
 
 class Reading(NamedTuple):
@@ -26,21 +28,28 @@ class Reading(NamedTuple):
     first_mode: float  # its median size over the signal's standard deviation
 
 
+@kernel
 def lee_distance(modes: Floats, first_energy: float) -> float:
     """Return the modes' mean distance from the line that white noise's modes lie on.
 
     That line has slope -1 in the plane of log period and log energy, and is laid through the first mode,
     taken to have the mean square ``first_energy``.
     """
-    energy = np.einsum("kt,kt->k", modes, modes) / modes.shape[1]
-    energy[0] = first_energy
-    crossings = np.array([count_crossings(mode) for mode in modes])
-    # A window that runs out of modes leaves rounding error in the last ones.
-    oscillating = (crossings > 0) & (energy > 1e-12 * energy.sum())
-    if not oscillating[0] or not oscillating[1:].any():
-        return math.nan
-    height = np.log(energy[oscillating] / crossings[oscillating])
-    return float(np.mean(np.abs(height[1:] - height[0])) / math.sqrt(2))
+    energies, total = np.zeros(len(modes)), 0.0
+    for k in range(len(modes)):
+        energies[k] = dot(modes[k], modes[k]) / modes.shape[1] if k else first_energy
+        total += energies[k]
+    line = distance = count = 0.0
+    for k in range(len(modes)):
+        crossings = count_crossings(modes[k])
+        # A window that runs out of modes leaves rounding error in the last ones.
+        if crossings and energies[k] > 1e-12 * total:
+            height = np.log(energies[k] / crossings)
+            line = line if k else height
+            distance, count = distance + abs(height - line), count + (k > 0)
+        elif not k:
+            return np.nan
+    return distance / count / np.sqrt(2.0)
 
 
 class NoiseMeter:
@@ -54,12 +63,14 @@ class NoiseMeter:
 
     def read(self, x: Floats, levelled: bool = False) -> Reading:
         """Return both measures, or NaN if there is too little. ``levelled``: it has no drift."""
-        thinned = x[:: self._stride]
-        if len(thinned) < _SHORTEST or not np.ptp(thinned):
+        thinned = np.ascontiguousarray(x[:: self._stride])
+        if len(thinned) < _SHORTEST or not np.count_nonzero(thinned != thinned[0]):
             return Reading(math.nan, math.nan)
         lowest = min(_BASELINE, self._rate / 100)
-        level = thinned if levelled else Bands(thinned, self._rate).between(lowest, math.inf, self._rate)
-        modes, _ = self._modes.decompose(level[-_WINDOW:] / level.std(), 0)
+        level = thinned if levelled else thinned - fit_drift(thinned, lowest / self._rate, _BASELINE_ORDER)
+        if not (size := deviation(level)):
+            return Reading(math.nan, math.nan)
+        modes, _ = self._modes.decompose(level[-_WINDOW:] / size, 0)
         # The median, because sharp waves reach into the first mode but only briefly.
         first_mode = quantile(np.abs(modes[0]), 0.5)
         return Reading(lee_distance(modes, (first_mode / _MEDIAN_OVER_RMS) ** 2), first_mode)

@@ -1,12 +1,13 @@
 """What mains hum costs a signal, given that it is fitted and taken out."""
 
-import numpy as np
+import math
 
 from streamemd.arrays import Floats
+from streamemd.numerics import dot
 
 _LEFT_BEHIND = 0.05  # of the hum: a fit that removes 26 dB
 
 
 def hum_left(mains: Floats) -> float:
     """Return the standard deviation of the hum that may outlast the removal of this fit."""
-    return _LEFT_BEHIND * float(np.sqrt(np.mean(mains**2)))
+    return _LEFT_BEHIND * math.sqrt(dot(mains, mains) / len(mains))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices
+from ..arrays import Flags, Floats, runs
 
 _LARGEST = 1e100  # beyond any measurement, and its square still fits a float
 
@@ -12,13 +12,6 @@ def longest_bridge(fs: float) -> int:
     return max(int(0.2 * fs), 1)
 
 
-def runs(flags: Flags) -> Indices:
-    """A row `(first, stop)` for each run of True."""
-    padded = np.zeros(len(flags) + 2, np.bool_)
-    padded[1:-1] = flags
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
-
-
 def bridge(samples: Floats, longest: int) -> tuple[Floats, Flags, Flags]:
     """Draw straight lines across NaN and infinite samples.
 
@@ -26,7 +19,7 @@ def bridge(samples: Floats, longest: int) -> tuple[Floats, Flags, Flags]:
     that the line must not be passed off as signal.
     """
     missing = ~(np.abs(samples) < _LARGEST)
-    lost = np.zeros_like(missing)
+    lost = np.zeros(missing.shape, np.bool_)
     if not missing.any():
         return samples, missing, lost
     filled = samples.copy()

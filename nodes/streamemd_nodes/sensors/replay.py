@@ -8,8 +8,7 @@ from threading import Event as Flag
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats, Indices
-from streamemd.streaming.gaps import runs
+from streamemd.arrays import Flags, Floats, Indices, runs
 from streamemd_nodes.events import RAW, Begin, End, Layout, Output, Samples, Topic
 from streamemd_nodes.sensors.markers import MarkerOutlet
 from streamemd_nodes.sensors.simulator import Simulator

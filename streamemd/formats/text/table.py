@@ -11,7 +11,7 @@ import numpy as np
 from streamemd.arrays import Floats, Indices
 from streamemd.checks import positive
 from streamemd.errors import StreamemdError
-from streamemd.formats.source import empty_rows
+from streamemd.formats.source import blank_stretches
 
 _MOST_FILLED_VALUES = 50_000_000  # a wrong stamp must not fill the memory with NaN
 
@@ -74,7 +74,7 @@ def _read(path: Path, given: float | None) -> TextTable:
         channels=[table.preamble.label] if named else cast.labels,
         units=[column.unit or table.preamble.unit for column in cast.signals],
         notes=notes,
-        gaps=[(first / fs, stop / fs) for first, stop in empty_rows(samples)],
+        gaps=[(first / fs, stop / fs) for first, stop in blank_stretches(samples)],
         start_time=clocks.start_time(cast.clocks) or table.preamble.start_time,
     )
 
