@@ -29,6 +29,16 @@ def _shared_digest() -> str:
 _DIGEST = _shared_digest()
 
 
+def is_cached() -> bool:
+    """False until some kernel of this version has been compiled and kept."""
+    return any(_cache_folder().glob("*/*.nbi"))
+
+
+def _cache_folder() -> Path:
+    config: Any = numba.config
+    return Path(config.CACHE_DIR or _PACKAGE / "__pycache__") / _DIGEST
+
+
 def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, and keep the result.
 
@@ -37,7 +47,7 @@ def kernel(function: Function, **more: Any) -> Function:
     """
     config: Any = numba.config
     chosen = config.CACHE_DIR
-    config.CACHE_DIR = str(Path(chosen or _PACKAGE / "__pycache__") / _DIGEST)
+    config.CACHE_DIR = str(_cache_folder())
     try:
         options = dict(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **more)
         return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]

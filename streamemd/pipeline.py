@@ -12,6 +12,7 @@ from .despiking.kinds import GenericStage, PpgStage
 from .ecg.stage import EcgStage
 from .eeg.stage import EegStage
 from .errors import StreamemdError
+from .filters.drift import fit_drift
 from .parallel import thread_count
 from .published_modes import MOST_MODES, PublishedModes
 from .result import MODE_STATS, Result
@@ -239,4 +240,6 @@ def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:
 
 def warm_up(kind: str) -> None:
     """Compile, or load from the cache, all that a pipeline of this kind will need."""
-    process(*KINDS[one_of("kind", kind, KINDS)].example(), kind, modes=2)
+    example, fs = KINDS[one_of("kind", kind, KINDS)].example()
+    process(example, fs, kind, modes=2)
+    fit_drift(example, 0.01, 2)  # some kinds need it only once a signal drifts

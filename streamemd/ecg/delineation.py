@@ -9,7 +9,7 @@ import numpy as np
 
 from streamemd.arrays import Floats, Indices, Rows, runs
 from streamemd.ecg.network import trained, view_of
-from streamemd.ecg.wave_limits import FLANK, bulge, chances_of, expected_limits, find_waves, peak_of
+from streamemd.ecg.wave_limits import FLANK, bulge, chances_of, expected_limits, find_waves, furthest
 
 RATE = 250.0  # Hz, of the network
 CONTEXT = 1024  # samples at that rate that it is shown, at least
@@ -124,7 +124,7 @@ def _p_wave(values: Floats, chance: Floats, qrs_chance: Floats, qrs_on: float) -
         first_beat = not (qrs_chance[remembered:low] > _IN_QRS).any()
         return span if first_beat else None
     last, wave = (bulge(values[_samples(each)], int(_SMOOTHING * RATE)) for each in (before[-1], span))
-    tip = int(np.abs(last).argmax())
+    tip = furthest(last)
     return span if (wave * last[tip]).max() > _P_LIKENESS * last[tip] ** 2 else None
 
 
@@ -144,6 +144,9 @@ def _samples(span: Span) -> slice:
 
 
 def _with_peak(lead: Floats, fs: float, onset: int, offset: int) -> tuple[int, int, int]:
+    """Onset, peak and offset, the peak being where the wave is furthest from its chord."""
     if offset - onset < 2:
         return _ABSENT
-    return onset, onset + peak_of(lead[onset : offset + 1], int(_SMOOTHING * fs)), offset
+    heights = bulge(lead[onset : offset + 1], int(_SMOOTHING * fs))
+    lost = (offset + 1 - onset - len(heights)) // 2
+    return onset, onset + lost + furthest(heights), offset

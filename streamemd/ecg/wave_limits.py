@@ -70,10 +70,10 @@ def bulge(wave: Floats, half: int) -> Floats:
 
 
 @kernel
-def peak_of(wave: Floats, half: int) -> int:
-    """Where the wave is furthest from its chord; never at an end."""
-    heights, peak = bulge(wave, half), 1
+def furthest(heights: Floats) -> int:
+    """Where the bulge is largest, up or down; never at an end."""
+    peak = 1
     for t in range(2, len(heights) - 1):
         if abs(heights[t]) > abs(heights[peak]):
             peak = t
-    return (len(wave) - len(heights)) // 2 + peak
+    return peak

@@ -15,8 +15,8 @@ from typing import Any
 
 from streamemd.parallel import thread_count
 from streamemd_nodes.batch.job import PROGRESS_SECONDS, Job, Outcome, run_job
-from streamemd_nodes.node.node import compile_kernels
 from streamemd_nodes.workers.cluster import connect
+from streamemd_nodes.workers.warming import compile_kernels
 
 log = logging.getLogger(__name__)
 

@@ -28,9 +28,9 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.errors import StreamemdError
     from streamemd_nodes.monitor.board import Board
     from streamemd_nodes.monitor.server import announce, serve
-    from streamemd_nodes.node.node import compile_kernels
     from streamemd_nodes.sensors.demo import Sensor, run_demo
     from streamemd_nodes.sensors.simulator import Simulator
+    from streamemd_nodes.workers.warming import compile_kernels
 
     if not arguments.seconds > 0:
         raise StreamemdError(f"--seconds must be above 0, not {arguments.seconds:g}")

@@ -32,13 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.config import KEYS, load_config
     from streamemd_nodes.node.metrics import serve_metrics
-    from streamemd_nodes.node.node import Node, compile_kernels
+    from streamemd_nodes.node.node import Node
     from streamemd_nodes.transports import open_output, open_source
     from streamemd_nodes.transports.hold import HeldOutput
     from streamemd_nodes.transports.keys import Keys
     from streamemd_nodes.transports.recorder import RecordedSource, Recorder
     from streamemd_nodes.workers.cluster import cluster_workers
     from streamemd_nodes.workers.local import local_workers
+    from streamemd_nodes.workers.warming import compile_kernels
 
     flags = {key: value for key, value in vars(arguments).items() if key in KEYS and value is not None}
     config = load_config(arguments.config, flags)

@@ -15,7 +15,6 @@ from streamemd_nodes.node.status import status_line
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.messages import MessageError
 from streamemd_nodes.workers.pool import InProcess, Pool
-from streamemd_nodes.workers.workshop import warm_up_once
 
 log = logging.getLogger(__name__)
 
@@ -29,15 +28,6 @@ _SILENCE_SECONDS = 10.0
 _DRAIN_SECONDS = 2.0
 _FLUSH_SECONDS = 10.0
 _WARNING_SECONDS = 5.0
-
-
-def compile_kernels(*kinds: str) -> None:
-    """Done before a source is read, so that no sample waits for the compiler."""
-    began = time.monotonic()
-    for kind in dict.fromkeys(kinds):
-        log.info("Compiling the %s pipeline (slow the first time, then cached)...", kind)
-        warm_up_once(kind)
-    log.info("Compiled in %.1f s.", time.monotonic() - began)
 
 
 class Node:

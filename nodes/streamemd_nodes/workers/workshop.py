@@ -1,7 +1,5 @@
 """The pipelines of one worker. Nothing that one stream does here can reach another."""
 
-import functools
-import gc
 import logging
 import math
 import time
@@ -11,20 +9,14 @@ from pathlib import Path
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
-from streamemd.pipeline import warm_up
 from streamemd_nodes.events import Begin, End, Event, Samples
 from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.workers.jobs import Job, Outcome, Reply, Report, Turn
+from streamemd_nodes.workers.warming import warm_up_once
 
 log = logging.getLogger(__name__)
 
 _MOST_DRIFT = 1e-4  # between two machines' clocks
-
-
-@functools.cache
-def warm_up_once(kind: str) -> None:
-    warm_up(kind)
-    gc.freeze()  # or each full collection walks the compiler's objects, and holds up every stream for 0.1 s
 
 
 class Workshop:

@@ -1,0 +1,68 @@
+"""Compiling before any sample comes. Run as a module, it is the second process that shares a first start."""
+
+import functools
+import gc
+import logging
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+import numpy as np
+
+from streamemd.compiling import is_cached
+from streamemd.decomposition.lifting import lift
+from streamemd.decomposition.stream_modes import StreamModes
+from streamemd.parallel import thread_count
+from streamemd.pipeline import warm_up
+
+log = logging.getLogger(__name__)
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def compile_kernels(*kinds: str) -> None:
+    """Done before a source is read, so that no sample waits for the compiler."""
+    began = time.monotonic()
+    with nullcontext() if is_cached() or thread_count(None) < 2 else _second_compiler():
+        for kind in dict.fromkeys(kinds):
+            log.info("Compiling the %s pipeline (slow the first time, then cached)...", kind)
+            warm_up_once(kind)
+    log.info("Compiled in %.1f s.", time.monotonic() - began)
+
+
+@functools.cache
+def warm_up_once(kind: str) -> None:
+    with _few_collections():
+        warm_up(kind)
+    gc.freeze()  # or each full collection walks the compiler's objects, and holds up every stream for 0.1 s
+
+
+@contextmanager
+def _second_compiler() -> Iterator[None]:
+    """It leaves the decompositions in the cache. What it has not done in time is compiled here as usual."""
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=quiet, stderr=quiet) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """At its usual pace the garbage collector takes a tenth of the compiler's time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+if __name__ == "__main__":
+    with _few_collections():
+        wave = np.sin(np.arange(200.0))
+        StreamModes().decompose(wave, 0)
+        lift(wave, 90, 110, 0.1)
