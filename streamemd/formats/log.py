@@ -12,10 +12,9 @@ from streamemd.channels import listed
 from streamemd.errors import StreamemdError
 from streamemd.formats.log_records import records
 from streamemd.formats.recording import Annotation
+from streamemd.formats.restarts import has_restarted
 from streamemd.formats.source import Channel, Request, Source, between, no_samples
 
-# As in a node: an index further back than this is a sensor that began again.
-_LONGEST_REPEAT_SECONDS, _LONGEST_REPEAT_BLOCKS = 2.0, 16
 _LAYOUT = ("run", "fs", "channels", "units", "types")
 
 
@@ -27,11 +26,8 @@ class _Run:
     reached: int = 0
 
     def continues_with(self, body: dict[str, Any], count: int) -> bool:
-        repeat = max(
-            _LONGEST_REPEAT_SECONDS * body["fs"], _LONGEST_REPEAT_BLOCKS * count * (body["run"] is not None)
-        )
         same = all(body.get(key) == self.first.get(key) for key in _LAYOUT)
-        return same and self.reached - body["index"] <= repeat
+        return same and not has_restarted(self.reached - body["index"], body["fs"], count, body["run"])
 
 
 def _values(body: dict[str, Any]) -> Floats:

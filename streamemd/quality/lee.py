@@ -12,7 +12,7 @@ from streamemd.arrays import Floats
 from streamemd.compiling import kernel
 from streamemd.decomposition.envelopes import count_crossings
 from streamemd.decomposition.stream_modes import StreamModes
-from streamemd.filters.drift import fit_drift
+from streamemd.filters.bands import Bands
 from streamemd.numerics import deviation, dot, quantile
 
 FASTEST = 256.0  # Hz; faster signals are thinned
@@ -20,7 +20,6 @@ _WINDOW = 512  # samples after thinning
 _SHORTEST = 32
 _MEDIAN_OVER_RMS = 0.79  # of the size of white noise's first mode
 _BASELINE = 0.5  # Hz; slower drift is not counted as signal
-_BASELINE_ORDER = 4
 
 
 class Reading(NamedTuple):
@@ -67,7 +66,7 @@ class NoiseMeter:
         if len(thinned) < _SHORTEST or not np.count_nonzero(thinned != thinned[0]):
             return Reading(math.nan, math.nan)
         lowest = min(_BASELINE, self._rate / 100)
-        level = thinned if levelled else thinned - fit_drift(thinned, lowest / self._rate, _BASELINE_ORDER)
+        level = thinned if levelled else Bands(thinned, self._rate).between(lowest, math.inf, self._rate)
         if not (size := deviation(level)):
             return Reading(math.nan, math.nan)
         modes, _ = self._modes.decompose(level[-_WINDOW:] / size, 0)

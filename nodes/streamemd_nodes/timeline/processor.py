@@ -14,6 +14,7 @@ from streamemd.arrays import Floats, Indices
 from streamemd.arrays import Rows as Table
 from streamemd.channels import listed
 from streamemd.errors import StreamemdError
+from streamemd.formats.restarts import has_restarted
 from streamemd.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
@@ -29,8 +30,6 @@ log = logging.getLogger(__name__)
 
 _LONGEST_FILLED_GAP_SECONDS = 5.0
 _MOST_FILLED_VALUES = 2**22
-_LONGEST_REPEAT_SECONDS = 2.0  # an index further back than this is a sensor that began again
-_LONGEST_REPEAT_BLOCKS = 16  # or than this, if the sensor says that its run is the same
 _RATE_TOLERANCE = 0.01
 _WARNING_SECONDS = 30.0
 _POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its time
@@ -90,8 +89,7 @@ class Processor:
         """False if the event belongs to a new run, which needs a new processor."""
         if isinstance(event, Begin) or event.run != self._input_run or event.layout != self.layout:
             return False
-        blocks = 0 if event.run is None else _LONGEST_REPEAT_BLOCKS * len(event.data)
-        return self._reorder.next - event.index <= max(_LONGEST_REPEAT_SECONDS * self.layout.fs, blocks)
+        return not has_restarted(self._reorder.next - event.index, self.layout.fs, len(event.data), event.run)
 
     def begin(self) -> Iterator[Event]:
         kind_of = self._pipeline.kind_of
