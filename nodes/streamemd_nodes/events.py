@@ -10,6 +10,8 @@ RAW = "raw"  # the product that sensors send and nodes take
 INPUT = "input"  # the raw samples again, aligned with `clean`; sent only if it is asked for
 STATUS = "status"  # the product in which a node tells how a stream fares
 
+_BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -67,6 +69,18 @@ class Rows:
     times: Floats | None = None  # one for each row
 
 
+@dataclass(frozen=True, eq=False)
+class LocalSamples(Samples):
+    """Samples whose times on the local clock are known: `local_times`, or `times` if that is None."""
+
+    local_times: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LocalRows(Rows):
+    local_times: Floats | None = None
+
+
 @dataclass(frozen=True)
 class End:
     topic: Topic
@@ -75,6 +89,17 @@ class End:
 
 
 Event = Begin | Samples | Rows | End
+
+
+def local_times(event: Samples | Rows) -> Floats | None:
+    if isinstance(event, LocalSamples | LocalRows) and event.local_times is not None:
+        return event.local_times
+    return event.times
+
+
+def size_of(event: Event) -> int:
+    """About the bytes that it takes in a queue."""
+    return _BYTES_AN_EVENT + (event.data.nbytes + 8 * len(event.data) if isinstance(event, Samples) else 0)
 
 
 class Source(Protocol):

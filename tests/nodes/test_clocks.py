@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from streamemd_nodes.events import Layout, Samples, Topic
-from streamemd_nodes.timeline.clock import Clock, LocalSamples
+from streamemd_nodes.events import Layout, LocalSamples, Samples, Topic
+from streamemd_nodes.timeline.clock import Clock
 from streamemd_nodes.timeline.stamps import Stamps
 from streamemd_nodes.transports.lsl.numbering import Numbering
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from cachetools import TTLCache
 
 from streamemd.errors import StreamemdError
-from streamemd_nodes.events import RAW, End, Event, Samples, Topic
-from streamemd_nodes.node.inbox import Inbox, size_of
+from streamemd_nodes.events import RAW, End, Event, Samples, Topic, size_of
+from streamemd_nodes.node.inbox import Inbox
 from streamemd_nodes.node.outlet import Outlet
 from streamemd_nodes.node.status import Meter
 from streamemd_nodes.transports import limits

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamemd_nodes.events import End, Samples
+from streamemd_nodes.events import End, Samples, size_of
 from streamemd_nodes.workers.jobs import Input, Turn
 
-_BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
 _MOST_EVENTS_IN_A_TURN = 128
 _MOST_VALUES_IN_A_TURN = 2**15
 
@@ -87,10 +86,6 @@ class Inbox:
         entry = self._entries.popleft()
         self.bytes -= entry.size
         self.samples -= _length(entry.event)
-
-
-def size_of(event: Input) -> int:
-    return _BYTES_AN_EVENT + (event.data.nbytes + 8 * len(event.data) if isinstance(event, Samples) else 0)
 
 
 def _length(event: Input) -> int:

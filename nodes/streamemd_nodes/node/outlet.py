@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from streamemd_nodes.events import STATUS, Begin, End, Event, Samples, Topic
+from streamemd_nodes.events import STATUS, Begin, End, Event, LocalRows, Samples, Topic, local_times
 from streamemd_nodes.node.status import Vitals
-from streamemd_nodes.timeline.clock import LocalRows, local_times
 from streamemd_nodes.workers.jobs import Report
 
 _MOST_ARRIVALS = 4096

@@ -6,12 +6,11 @@ The local clock is `time.monotonic`, which is also LSL's `local_clock`.
 import math
 import statistics
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
 from streamemd.arrays import Floats
-from streamemd_nodes.events import Rows, Samples
+from streamemd_nodes.events import LocalSamples, Samples
 
 _MARK_SECONDS, _MARKS = 0.25, 128
 _JITTER_SECONDS = 0.15  # a clock must gain or lose more than this before its rate is believed
@@ -20,24 +19,6 @@ _JUMP_SECONDS = 1.0
 RESET_SECONDS = 3600.0  # stamps that leap further were set, and no samples are missing
 _OFFSET_SECONDS = 3.0
 _NEAR_SECONDS = 60.0
-
-
-@dataclass(frozen=True, eq=False)
-class LocalSamples(Samples):
-    """Samples whose times on the local clock are known: `local_times`, or `times` if that is None."""
-
-    local_times: Floats | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class LocalRows(Rows):
-    local_times: Floats | None = None
-
-
-def local_times(event: Samples | Rows) -> Floats | None:
-    if isinstance(event, LocalSamples | LocalRows) and event.local_times is not None:
-        return event.local_times
-    return event.times
 
 
 class Pace:

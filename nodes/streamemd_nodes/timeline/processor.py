@@ -18,8 +18,8 @@ from streamemd.formats.restarts import has_restarted
 from streamemd.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
-from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, Samples, Topic
-from streamemd_nodes.timeline.clock import Clock, LocalRows, LocalSamples
+from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, LocalRows, LocalSamples, Samples, Topic
+from streamemd_nodes.timeline.clock import Clock
 from streamemd_nodes.timeline.counts import Counts
 from streamemd_nodes.timeline.overload import Overload
 from streamemd_nodes.timeline.reorder import Reorder

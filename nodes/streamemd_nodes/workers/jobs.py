@@ -8,8 +8,7 @@ import msgpack
 import numpy as np
 
 from streamemd.groups import Group
-from streamemd_nodes.events import Begin, End, Event, Layout, Rows, Samples, Topic
-from streamemd_nodes.timeline.clock import LocalRows, LocalSamples
+from streamemd_nodes.events import Begin, End, Event, Layout, LocalRows, LocalSamples, Rows, Samples, Topic
 
 Input = Begin | Samples | End
 

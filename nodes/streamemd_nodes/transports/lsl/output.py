@@ -12,8 +12,7 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
-from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic
-from streamemd_nodes.timeline.clock import local_times
+from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic, local_times
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
 

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamemd_nodes.events import RAW, Begin, End, Event, Layout, Samples, Topic
-from streamemd_nodes.timeline.clock import LocalSamples
+from streamemd_nodes.events import RAW, Begin, End, Event, Layout, LocalSamples, Samples, Topic, size_of
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.discovery import choose, layout_of, visible_streams
 from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from pylsl import StreamInfo, StreamInlet
 
 _MAX_BACKLOG_BYTES = 256 * 2**20
-_BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
 _VALUES_IN_A_PULL = 2**15
 _CONNECT_SECONDS = 3.0
 _SEARCH_SECONDS = 1.0  # liblsl asks its known peers only after half a second
@@ -56,7 +54,7 @@ class LslSource:
         if isinstance(item, Exception):
             raise item
         if isinstance(item, Samples):
-            self._bytes_out += _size(item)
+            self._bytes_out += size_of(item)
         return item
 
     def explain_absence(self) -> str:
@@ -112,7 +110,7 @@ class LslSource:
                 block = kind(self._topic, run, layout, index, data, stamps + correction, lossless=lossless)
                 # With the backlog full the block is dropped, and the jump in the index tells the node.
                 if self._bytes_in - self._bytes_out < _MAX_BACKLOG_BYTES:
-                    self._bytes_in += _size(block)
+                    self._bytes_in += size_of(block)
                     self._backlog.put(block)
         finally:
             self._backlog.put(End(self._topic, run))
@@ -140,7 +138,3 @@ class LslSource:
         """A sender that loses power never closes, so only its successor shows that it has gone."""
         named = [info.uid() for info in visible_streams(_SEARCH_SECONDS) if info.name() == self._topic.stream]
         return bool(named) and uid not in named
-
-
-def _size(block: Samples) -> int:
-    return _BYTES_AN_EVENT + block.data.nbytes + 8 * len(block.data)
