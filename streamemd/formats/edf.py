@@ -13,6 +13,7 @@ from streamemd.arrays import Floats
 from streamemd.channels import TRIGGER
 from streamemd.errors import StreamemdError
 from streamemd.formats.edf_records import BDF_MARK, Records
+from streamemd.formats.marked_gaps import ABOUT, GAP, PAUSE, with_gaps_at
 from streamemd.formats.recording import Span
 from streamemd.formats.source import Channel, Request, Source, between, cut_short, no_samples
 
@@ -33,7 +34,7 @@ def looks_like_edf(path: Path) -> bool:
 
 def open_edf(request: Request) -> Source:
     file = _File(request.path)
-    return Source(
+    source = Source(
         file.channels,
         file.fetch,
         file.gaps,
@@ -41,6 +42,10 @@ def open_edf(request: Request) -> Source:
         file.notes,
         file.start_time,
     )
+    if not file.records.is_ours:  # elsewhere these words may mean anything
+        return source
+    marks = (mark for mark in source.annotations() if mark.text.partition(ABOUT)[0] in (GAP, PAUSE))
+    return with_gaps_at(source, marks)
 
 
 class _File:

@@ -12,7 +12,7 @@ from streamemd.formats.source import cut_short
 
 BDF_MARK = b"\xffBIOSEMI"
 _BLOCK = 256  # bytes of header for the file, and again for each signal
-_COUNT, _DURATION, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
+_RECORDING, _COUNT, _DURATION, _SIGNALS = slice(88, 168), slice(236, 244), slice(244, 252), slice(252, 256)
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
@@ -33,6 +33,7 @@ class Records:
         if len(header) < _BLOCK * (signals + 1):
             raise cut_short(path, "it ends within its header")
         self._header = header = header.replace(b"\0", b" ")
+        self.is_ours = header[_RECORDING].split()[-1:] == [b"streamemd"]
         self.declares_breaks = header[192:197] in (b"EDF+D", b"BDF+D")
         self.duration, self.stated_count = float(header[_DURATION]), int(header[_COUNT])
 

@@ -71,13 +71,14 @@ def open_log(request: Request) -> Source:
     if run is None:
         names = listed([run.name for run in runs], 40)
         raise StreamemdError(f"{request.path} has no stream {request.stream!r}. Choose from {names}.")
-    notes = [f"Skipped {damaged} damaged places, as a crash or a full disk leaves."] if damaged else []
+    skipped = f"Skipped {damaged} damaged place{'s' * (damaged > 1)}, as a crash or a full disk leaves."
+    notes = [skipped] if damaged else []
     if request.stream is None and len(inputs) > 1:
         others = listed([other.name for other in inputs[1:]], 20)
         notes.append(f"Read {run.name} and left out {others}. Choose one with --stream.")
 
     places, starts, stops = np.array(run.blocks).reshape(-1, 3).T
-    origin, first = int(starts[0]), run.first
+    origin, first = int(starts.min()), run.first
     starts, stops, length = starts - origin, stops - origin, run.reached - origin
     types = first.get("types") or [""] * len(first["channels"])
     described = zip(first["channels"], first["units"], types, strict=True)
@@ -101,9 +102,6 @@ def open_log(request: Request) -> Source:
         return [Annotation((r - origin) / first["fs"], 0.0, "beat") for r in marks]
 
     order = np.argsort(starts, kind="stable")
-    covered = zip(
-        starts[order].tolist(), np.maximum.accumulate(np.maximum(stops[order], 0)).tolist(), strict=True
-    )
-    gaps = between(covered, length)
+    gaps = between(zip(starts[order].tolist(), stops[order].tolist(), strict=True), length)
     channels = [Channel(label, unit, first["fs"], length, kind) for label, unit, kind in described]
     return Source(channels, fetch, lambda _: gaps, annotations, notes)

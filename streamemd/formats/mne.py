@@ -10,8 +10,9 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
+from streamemd.formats.marked_gaps import PAUSE, with_gaps_at
 from streamemd.formats.recording import Annotation
-from streamemd.formats.source import Channel, Request, Source, between, cut_short
+from streamemd.formats.source import Channel, Request, Source, cut_short
 
 _FIF_UNITS = {107: "V", 112: "T", 201: "T/m", 6: "mol", 110: "S", 114: "°C"}
 _SIGNS_OF_LOSS = re.compile("outside (the )?data range|Invalid tag|Split raw file|MarkerFile", re.IGNORECASE)
@@ -90,21 +91,13 @@ def _source(raw: Any, units: list[str], scales: list[float], notes: list[str]) -
         Annotation(float(onset - raw.first_time), float(duration), str(text))
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
     ]
-    # MNE gives zeros for the time that an acquisition was paused.
-    skips = sorted(
-        (round(a * fs), round((a + d) * fs)) for a, d, text in annotations if text == "BAD_ACQ_SKIP"
-    )
-    gaps = between(between(skips, length), length)  # merges those that overlap
     if joins := [onset for onset, _, text in annotations if text.startswith(_JOINS) and onset * fs >= 1]:
         notes.append(
             f"Separate stretches are joined without a gap in {len(joins)} places, first at {joins[0]:g} s."
         )
 
     def fetch(columns: list[int], first: int, stop: int) -> Floats:
-        rows = raw.get_data(columns, first, stop, verbose="error").T * np.take(scales, columns)
-        for begin, end in gaps:
-            rows[max(begin - first, 0) : max(end - first, 0)] = np.nan
-        return rows
+        return raw.get_data(columns, first, stop, verbose="error").T * np.take(scales, columns)
 
     # MNE calls every channel EEG that a BrainVision or EEGLAB file does not describe; a label knows better.
     is_guess = not isinstance(raw, mne.io.Raw)
@@ -117,4 +110,6 @@ def _source(raw: Any, units: list[str], scales: list[float], notes: list[str]) -
     ]
     began = raw.info["meas_date"]
     start_time = began and began + timedelta(seconds=raw.first_time)
-    return Source(channels, fetch, lambda _: gaps, lambda: annotations, notes, start_time)
+    source = Source(channels, fetch, annotations=lambda: annotations, notes=notes, start_time=start_time)
+    # MNE gives zeros for the time that an acquisition was paused.
+    return with_gaps_at(source, (mark for mark in annotations if mark.text == PAUSE))

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from streamemd.checks import positive, within
 from streamemd.errors import StreamemdError
-from streamemd.formats.delimited import open_text
 from streamemd.formats.edf import looks_like_edf, open_edf
 from streamemd.formats.log import open_log
 from streamemd.formats.mne import open_brainvision, open_eeglab, open_fif
@@ -16,6 +15,7 @@ from streamemd.formats.npy import open_npy
 from streamemd.formats.reader import Reader
 from streamemd.formats.recording import Recording
 from streamemd.formats.source import Request, Source, explained
+from streamemd.formats.text.table import open_text
 from streamemd.formats.wav import open_wav
 from streamemd.formats.wfdb import open_wfdb
 from streamemd.formats.wfdb_headers import find_header, is_segment
@@ -54,6 +54,8 @@ def open_recording(
     stream: str | int | None = None,
 ) -> Reader:
     """Open a recording to read it in blocks. The options are those of `read`; nothing is warned of."""
+    if not isinstance(path, str | os.PathLike):
+        raise StreamemdError(f"path must name a file, as text or a Path; it cannot be {type(path).__name__}")
     fs = None if fs is None else positive("fs", fs)
     start = None if start is None else within("start", start, 0, math.inf, "s")
     stop = None if stop is None else within("stop", stop, 0, math.inf, "s")

@@ -102,8 +102,17 @@ class Reader:
                 "Choose a time range; `streamemd info` lists the gaps."
             )
         samples, annotations = self._rows(0, self.length), self.annotations
-        described = self.fs, self.channels, self.units, self.types
-        return Recording(samples, *described, self.gaps, annotations, self.notes, self.start_time)
+        return Recording(
+            samples=samples,
+            fs=self.fs,
+            channels=self.channels,
+            units=self.units,
+            types=self.types,
+            gaps=self.gaps,
+            annotations=annotations,
+            notes=self.notes,
+            start_time=self.start_time,
+        )
 
     def _rows(self, first: int, stop: int) -> Floats:
         with explained(self.path):

@@ -17,7 +17,7 @@ class Annotation(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Recording:
     """Channels sampled together.
 

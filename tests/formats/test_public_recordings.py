@@ -126,15 +126,13 @@ def test_wav_and_npy(data):
 
 def test_text_opens_or_asks_for_a_rate(data):
     """The values of each export are checked beside the text reader."""
-    from streamemd.formats.text import read_text
-
     for path in named(data, *TEXT):
         fs = None
         if path.parent.name in ("bonn", "nifecgdb") or path.name == "heartpy_data.csv":
             with pytest.raises(StreamemdError, match="--fs"):
                 open_recording(path)
             fs = 100
-        table = read_text(path, fs=fs)
+        table = open_recording(path, fs=fs).read()
         rates = [table.fs] * len(table.channels)
         expected = list(zip(table.channels, table.units, rates, table.samples.T, strict=True))
         assert_channels(path, expected, in_parts=False, fs=fs)

@@ -168,3 +168,8 @@ def test_libraries_load_only_when_needed():
     heavy = {"wfdb", "edfio", "mne", "pyxdf", "soundfile"}
     check = f"import sys, streamemd.formats; assert not {heavy} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_what_is_not_a_path_is_refused():
+    with pytest.raises(StreamemdError, match="must name a file"):
+        read(b"1,2,3")

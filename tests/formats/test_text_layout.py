@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamemd.errors import StreamemdError
-from streamemd.formats.text import read_text
+from streamemd.formats import open_recording
 
 SIGNALS = np.round(np.random.default_rng(1).normal(0, 40, (60, 2)), 3)
 HEADER = "time (s),Fp1 (µV),Fp2 (µV)\n"
@@ -21,7 +21,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "table.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_text(path, **options)
+        return open_recording(path, **options).read()
 
     return read
 
@@ -186,5 +186,11 @@ def test_the_csv_that_process_writes_reads_back(read):
     ]
     table = read("\n".join(['time_s,\'=A1 (furlong),"Status, left (x) (mV)"', *rows, ""]))
     assert (table.fs, table.channels, table.units) == (173.61, ["=A1", "Status, left (x)"], ["furlong", "mV"])
-    np.testing.assert_allclose(np.array(table.gaps) * table.fs, [(0, 1), (7, 9)])
+    assert table.gaps == [(0, 1), (7, 9)]
     np.testing.assert_array_equal(table.samples[9:], SIGNALS[9:])
+
+
+def test_columns_numbered_from_one_are_headings(read):
+    table = read("1,2,3\n" + "".join(f"{a:.3f},{b:.3f},{a - b:.3f}\n" for a, b in SIGNALS), fs=250)
+    assert table.channels == ["1", "2", "3"]
+    np.testing.assert_array_equal(table.samples[:, :2], SIGNALS)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamemd.errors import StreamemdError
-from streamemd.formats.text import read_text
+from streamemd.formats import open_recording
 
 START = datetime(2024, 5, 31, 23, 59, 55)
 UNIX = START.replace(tzinfo=UTC).timestamp()
@@ -19,7 +19,7 @@ def read(tmp_path):
     def read(header, row, rows=ROWS, **options):
         path = tmp_path / "export.txt"
         path.write_text(header + "".join(f"{row(n, SIGNAL[n])}\n" for n in rows))
-        return read_text(path, **options)
+        return open_recording(path, **options).read()
 
     return read
 
@@ -53,7 +53,7 @@ def test_any_clock_gives_the_rate_and_the_gaps(read, clock):
     lost = [700, *range(2000, 2256)]
     table = read(f"{heading},ecg\n", lambda n, x: f"{stamp(n / 256)},{x}", np.delete(ROWS, lost))
     assert (table.fs, table.channels) == (256, ["ecg"])
-    assert table.gaps == [(700 / 256, 701 / 256), (2000 / 256, 2256 / 256)]
+    assert table.gaps == [(700, 701), (2000, 2256)]
     assert_lost(table, lost)
 
 
@@ -64,7 +64,7 @@ def test_rounded_stamps_are_not_gaps(read, fs):
     lost = range(1000, 1100)
     table = read("time_s,ecg\n", lambda n, x: f"{n / fs:.3f},{x}", np.delete(ROWS, lost))
     assert table.fs == pytest.approx(fs, rel=1e-3)
-    assert table.gaps == [pytest.approx((1000 / fs, 1100 / fs), abs=1.5e-3)]
+    assert table.gaps == [pytest.approx((1000, 1100), abs=1.5e-3 * fs)]
 
 
 def test_packets_that_come_late_are_not_gaps_but_lost_ones_are(read):
@@ -74,7 +74,7 @@ def test_packets_that_come_late_are_not_gaps_but_lost_ones_are(read):
     lost = range(1800, 1920)
     table = read("time,ecg\n", lambda n, x: f"{UNIX + arrival[n // 12]:.3f},{x}", np.delete(ROWS, lost))
     assert table.fs == 256
-    assert table.gaps == [pytest.approx((1800 / 256, 1920 / 256), abs=0.01)]
+    assert table.gaps == [pytest.approx((1800, 1920), abs=0.01 * 256)]
 
 
 def test_stamps_in_whole_seconds(read):
@@ -194,7 +194,7 @@ POLAR = ["channel 0", "channel 1", "channel 2", "ambient"]
     ],
 )
 def test_real_exports(data, name, fs, channels, unit, length, first, last):
-    table = read_text(data / name)
+    table = open_recording(data / name).read()
     assert table.fs == pytest.approx(fs, abs=1e-3)
     assert (table.channels, set(table.units), table.gaps) == (channels, {unit}, [])
     assert (len(table.samples), table.samples[0, 0], table.samples[-1, 0]) == (length, first, last)
@@ -203,8 +203,10 @@ def test_real_exports(data, name, fs, channels, unit, length, first, last):
 @pytest.mark.parametrize("name", ["bonn/Z001.txt", "ppg/heartpy_data.csv", "nifecgdb/ecgca102_excerpt.csv"])
 def test_real_files_without_a_rate_ask_for_it(data, name):
     with pytest.raises(StreamemdError, match="--fs"):
-        read_text(data / name)
-    np.testing.assert_allclose(read_text(data / name, fs=100).samples[:, 0], np.loadtxt(data / name), 1e-12)
+        open_recording(data / name).read()
+    np.testing.assert_allclose(
+        open_recording(data / name, fs=100).read().samples[:, 0], np.loadtxt(data / name), 1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -212,12 +214,19 @@ def test_real_files_without_a_rate_ask_for_it(data, name):
 )
 def test_rows_cut_from_a_real_export_become_gaps(data, tmp_path, name, fs):
     lines = (data / "device_exports" / name).read_text().splitlines(keepends=True)
-    whole = read_text(data / "device_exports" / name).samples
+    whole = open_recording(data / "device_exports" / name).read().samples
     top = len(lines) - len(whole)
     for first, stop in ((3000, 3700), (1000, 1003)):
         del lines[top + first : top + stop]
         whole[first:stop] = np.nan
     (tmp_path / name).write_text("".join(lines))
-    table = read_text(tmp_path / name)
+    table = open_recording(tmp_path / name).read()
     assert table.fs == pytest.approx(fs, abs=1e-3)
     np.testing.assert_array_equal(table.samples, whole)
+
+
+def test_signals_with_time_columns_of_their_own_must_share_a_rate(read):
+    same = read("t (s),a,t (ms),b\n", lambda n, x: f"{n / 500},{x},{2 * n},{-x}")
+    assert (same.fs, same.channels) == (500, ["a", "b"])
+    with pytest.raises(StreamemdError, match=r"different rates.*columns 1 and 3"):
+        read("X[s],EMG,X[s],ACC\n", lambda n, x: f"{n / 500},{x}," + (f"{n / 125},{x}" if n < 750 else ","))

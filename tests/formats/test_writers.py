@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import wfdb
 
+from streamemd import read
 from streamemd.formats.writers import WRITERS, Description, spool
 from streamemd.formats.writers.csv import TableWriter, as_text
 from streamemd.formats.writers.wfdb import BeatAnnotations
@@ -170,3 +171,14 @@ def test_beats_open_in_wfdb(tmp_path, marks):
     back = wfdb.rdann(str(tmp_path / "x"), "qrs")
     assert list(zip(back.sample, back.chan, strict=True)) == sorted(marks)
     assert back.fs == 173.61
+
+
+def test_our_own_edf_reads_back_with_its_gaps_and_padding_missing(write, tmp_path):
+    x = noise(1009)
+    x[100:600] = x[750:775, 1] = np.nan
+    write("edf", x, start_time=datetime(2024, 2, 29, 23, 59, 58, 250000))
+    back = read(tmp_path / "x.edf")
+    assert back.gaps == [(100, 600), (1009, 1250)]
+    np.testing.assert_allclose(back.samples, np.pad(x, ((0, 241), (0, 0)), constant_values=np.nan), atol=1e-4)
+    part = read(tmp_path / "x.edf", channels=["c1", "c0"], start=2, stop=3.04)
+    np.testing.assert_allclose(part.samples, x[500:760, ::-1], atol=1e-4)

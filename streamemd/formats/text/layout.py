@@ -145,11 +145,14 @@ def _first_row(lines: list[str], content: list[int], sample: list[str], separato
 
 
 def _are_column_numbers(row: list[str], typical: list[list[str]]) -> bool:
-    """Whether a first row like ``0,1,2`` is the header that pandas writes, and not samples."""
+    """Whether a first row like ``0,1,2`` or ``1,2,3`` numbers the columns, and is not samples."""
     names = row[not row[0] :]
-    if len(row) < 2 or names[0] != "0" or not _count_up(names):
+    if len(row) < 2 or names[0] not in ("0", "1") or not _count_up(names):
         return False
-    return not row[0] or all("." in other[-1] for other in typical) or (len(row) > 3 and row not in typical)
+    has_decimals = all("." in other[-1] for other in typical)
+    if names[0] == "1":  # a counter starts so too
+        return len(names) > 2 and has_decimals
+    return not row[0] or has_decimals or (len(row) > 3 and row not in typical)
 
 
 def _count_up(texts: list[str]) -> bool:

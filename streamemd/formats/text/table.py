@@ -1,44 +1,26 @@
 """From a text file to its signals."""
 
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from streamemd.arrays import Floats, Indices
-from streamemd.checks import positive
 from streamemd.errors import StreamemdError
-from streamemd.formats.source import blank_stretches
+from streamemd.formats.source import Channel, Request, Source, blank_stretches
 
 _MOST_FILLED_VALUES = 50_000_000  # a wrong stamp must not fill the memory with NaN
 
 
-@dataclass(frozen=True, eq=False)
-class TextTable:
-    """The fields of a `Recording`, except that `gaps` are `(start, stop)` in seconds."""
-
-    samples: Floats
-    fs: float
-    channels: list[str]
-    units: list[str]
-    notes: list[str]
-    gaps: list[tuple[float, float]]
-    start_time: datetime | None
-
-
-def read_text(path: str | PathLike[str], *, fs: float | None = None) -> TextTable:
-    """Read a delimited text file. `fs` is the rate in Hz, and overrides whatever the file says."""
-    given = None if fs is None else positive("fs", fs)
+def open_text(request: Request) -> Source:
+    """A rate in the request overrides whatever the file says."""
     try:
-        return _read(Path(path), given)
+        return _read(request.path, request.fs)
     except StreamemdError as error:
-        raise StreamemdError(f"{path} {error}") from error.__cause__
+        raise StreamemdError(f"{request.path} {error}") from error.__cause__
 
 
-def _read(path: Path, given: float | None) -> TextTable:
+def _read(path: Path, given: float | None) -> Source:
     # These load pandas, which no other format needs.
     from streamemd.formats.text import clocks, columns, decoding, layout, preamble, roles, timing
 
@@ -68,13 +50,15 @@ def _read(path: Path, given: float | None) -> TextTable:
     fs, places = timing.settle_timing(cast, given, stated, line_of, notes)
     samples = _spread(values, places, fs, line_of)
     named = len(cast.signals) == 1 and not cast.signals[0].label and table.preamble.label
-    return TextTable(
-        samples=samples,
-        fs=float(fs),
-        channels=[table.preamble.label] if named else cast.labels,
-        units=[column.unit or table.preamble.unit for column in cast.signals],
+    labels = [table.preamble.label] if named else cast.labels
+    return Source(
+        [
+            Channel(label, column.unit or table.preamble.unit, float(fs), len(samples))
+            for label, column in zip(labels, cast.signals, strict=True)
+        ],
+        fetch=lambda chosen, first, stop: samples[first:stop, chosen],
+        gaps=lambda chosen: blank_stretches(samples[:, chosen]),
         notes=notes,
-        gaps=[(first / fs, stop / fs) for first, stop in blank_stretches(samples)],
         start_time=clocks.start_time(cast.clocks) or table.preamble.start_time,
     )
 

@@ -2,12 +2,14 @@
 
 import math
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from streamemd.arrays import Indices
 from streamemd.errors import StreamemdError
 from streamemd.formats.text import timeline
+from streamemd.formats.text.cells import SECONDS_IN
 from streamemd.formats.text.clocks import Clock, best_clock
 from streamemd.formats.text.roles import Roles
 
@@ -20,6 +22,7 @@ def settle_timing(
     roles: Roles, given: float | None, stated: float | None, line_of: Indices, notes: list[str]
 ) -> tuple[float, Indices]:
     """The rate, and the sample that each row holds."""
+    _refuse_mixed_rates(roles)
     stated = stated or _rate_in_unit(roles)
     if given and stated and not math.isclose(given, stated):
         notes.append(f"Used the given rate of {given:g} Hz; the header states {stated:g} Hz.")
@@ -45,6 +48,27 @@ def settle_timing(
             f"{_ASK} Or put the unit in the heading, like 'time (ms)'."
         )
     raise StreamemdError(f"states no rate and has no time column. {_ASK}")
+
+
+def _refuse_mixed_rates(roles: Roles) -> None:
+    """Some apps put a time column before each signal. A row is one instant only if those agree."""
+    owners = [
+        before[-1]
+        for signal in roles.signals
+        if (before := [clock for clock in roles.clocks if clock.number < signal.number])
+    ]
+    steps = {}
+    for clock in dict.fromkeys(owners):
+        known = np.flatnonzero(~np.isnan(clock.values))
+        if len(known) > 1 and (span := clock.values[known[-1]] - clock.values[known[0]]) > 0:
+            steps[clock] = span / (known[-1] - known[0]) * SECONDS_IN.get(clock.unit.lower(), 1.0)
+    for one, other in pairwise(steps):
+        thousands = math.log(steps[one] / steps[other], 1000)  # an unstated unit may be any of s, ms and ns
+        if abs(1000 ** (thousands - round(thousands)) - 1) > _AGREEMENT:
+            raise StreamemdError(
+                f"has signals at different rates, with their times in columns {one.number + 1} and "
+                f"{other.number + 1}. Export each rate to a file of its own."
+            )
 
 
 def _rate_in_unit(roles: Roles) -> float | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from streamemd.arrays import Floats
+from streamemd.formats.marked_gaps import ABOUT, GAP, PAUSE
 from streamemd.formats.writers import edf_header
 from streamemd.formats.writers.ascii import ascii_labels, respellings, to_ascii
 from streamemd.formats.writers.description import Description
@@ -68,9 +69,9 @@ class EdfWriter:
         if fs != about.fs:
             yield f"EDF states the rate of {about.fs!r} Hz as {fs!r}"
         if padding:
-            yield f"EDF holds whole records, so {padding} samples pad the end, annotated BAD_ACQ_SKIP"
+            yield f"EDF holds whole records, so {padding} samples pad the end, annotated {PAUSE}"
         if self._spool.has_gaps:
-            yield "EDF has no missing value, so gaps hold the value nearest zero and are annotated BAD_gap"
+            yield f"EDF has no missing value, so gaps hold the value nearest zero and are annotated {GAP}"
         if about.start_time and not self._began:
             yield f"EDF cannot hold the year {about.start_time.year}, so it states no date"
         if any(len(text) > _LONGEST_TEXT for _, _, text in about.annotations):
@@ -82,14 +83,13 @@ class EdfWriter:
         gaps = (
             (start / fs, (stop - start) / fs, text)
             for start, stop, channels in self._gaps()
-            # After @@, MNE reads the channel that an annotation is about.
             for text in (
-                ["BAD_gap"]
+                [GAP]
                 if len(channels) == len(self._labels)
-                else [f"BAD_gap@@{self._labels[n]}" for n in channels]
+                else [GAP + ABOUT + self._labels[n] for n in channels]
             )
         )
-        end = [(self._spool.length / fs, padding / fs, "BAD_ACQ_SKIP")] if padding else []
+        end = [(self._spool.length / fs, padding / fs, PAUSE)] if padding else []
         for onset, duration, text in chain(self._about.annotations, gaps, end):
             lasting = f"\x15{duration:.6f}" if duration > 0 else ""
             plain = re.sub(r"[\x00-\x1f]", " ", text[:_LONGEST_TEXT])
