@@ -18,7 +18,7 @@ def as_samples(x: Any) -> Floats:
         if array.dtype.kind not in "biufO":
             raise TypeError(f"got {array.dtype}")
         array = array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise StreamemdError(f"samples must be an array of real numbers: {error}") from None
     if array.ndim not in (1, 2) or (array.ndim == 2 and array.shape[1] == 0):
         raise StreamemdError(f"samples must be shaped (samples,) or (samples, channels), not {array.shape}")
@@ -58,11 +58,23 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     return value
 
 
+def as_list(value: Any) -> list[Any]:
+    """A lone value, such as a string, is a list of one."""
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def labels_of(channels: Any, count: int) -> list[str]:
+    labels = [str(label) for label in as_list(channels)]
+    if len(labels) != count:
+        raise StreamemdError(f"there are {count} channels, so give that many labels, not {len(labels)}")
+    return labels
+
+
 def band_of(band: Any) -> tuple[float, float]:
     try:
         low, high = band
-        if all(isinstance(edge, Real) for edge in band) and 0 <= low < high:
+        if all(isinstance(edge, Real) for edge in band) and 0 <= low < high < math.inf:
             return float(low), float(high)
     except (TypeError, ValueError):
         pass
-    raise StreamemdError(f"band must be (low, high) in Hz, with 0 <= low < high, not {band!r}")
+    raise StreamemdError(f"band must be (low, high) in Hz, finite and with 0 <= low < high, not {band!r}")

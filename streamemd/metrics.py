@@ -27,8 +27,9 @@ def _pair(a: Any, b: Any) -> tuple[Floats, Floats]:
 def ser(reference: Any, estimate: Any) -> Any:
     """The signal-to-error ratio in dB; infinite where they are equal."""
     signal, found = _pair(reference, estimate)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return 10 * np.log10((signal**2).sum(axis=0) / ((signal - found) ** 2).sum(axis=0))
+    error = ((signal - found) ** 2).sum(axis=0)
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(np.where(error > 0, (signal**2).sum(axis=0), 1) / error)
 
 
 def rmse(reference: Any, estimate: Any) -> Any:
@@ -39,7 +40,8 @@ def rmse(reference: Any, estimate: Any) -> Any:
 
 def correlation(reference: Any, estimate: Any) -> Any:
     """Pearson's coefficient; NaN where either is constant."""
-    signal, found = (each - each.mean(axis=0) for each in _pair(reference, estimate))
+    shifted = (each - each[0] for each in _pair(reference, estimate))  # a constant's mean has rounding errors
+    signal, found = (each - each.mean(axis=0) for each in shifted)
     with np.errstate(divide="ignore", invalid="ignore"):
         return (signal * found).mean(axis=0) / (signal.std(axis=0) * found.std(axis=0))
 

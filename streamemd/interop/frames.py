@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import positive
-from ..errors import StreamemdError
+from ..checks import labels_of, positive
 
 
 def as_frames(
@@ -16,15 +15,7 @@ def as_frames(
 
     clean = products["clean"]
     count = clean.shape[1] if clean.ndim == 2 else 1
-    labels = (
-        list(range(count))
-        if channels is None
-        else [channels]
-        if isinstance(channels, str)
-        else list(channels)
-    )
-    if len(labels) != count:
-        raise StreamemdError(f"the result has {count} channels, so give that many labels, not {len(labels)}")
+    labels = list(range(count)) if channels is None else labels_of(channels, count)
     index = pd.RangeIndex(start, start + len(clean), name="sample")
     if fs is not None:
         index = pd.Index(np.asarray(index) / positive("fs", fs), name="time")

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..checks import one_of
 from ..errors import StreamemdError
-from ..pipeline import process
+from ..pipeline import KINDS, Pipeline
 
 _USUAL_TYPES = {"eeg": ("eeg", "ecog", "seeg", "dbs"), "ecg": ("ecg",)}
+_BREAKS = ("edge", "bad_acq_skip")  # those that MNE's own filters stop at
 
 
 def clean_raw(raw: Any, kind: str = "eeg", *, picks: Any = None, **options: Any) -> Any:
@@ -31,31 +33,45 @@ def clean_raw(raw: Any, kind: str = "eeg", *, picks: Any = None, **options: Any)
         raise StreamemdError(
             f"clean_raw takes an MNE Raw, not a {type(raw).__name__}; for arrays use process"
         )
-    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    columns, fs = _picked(raw, one_of("kind", kind, KINDS), picks), raw.info["sfreq"]
+
+    def cleaned(data: Floats) -> Floats:
+        parts = []
+        for first, stop in pairwise(_cuts(raw)):
+            # Not `process`, to which a stretch of very few samples would look transposed.
+            pipeline = Pipeline(fs, len(columns), kind, **options)
+            parts += [pipeline.push(data[:, first:stop].T).clean, pipeline.flush().clean]
+        return np.concatenate(parts).T
+
+    return raw.copy().load_data(verbose="error").apply_function(cleaned, picks=columns, channel_wise=False)
+
+
+def _picked(raw: Any, kind: str, picks: Any) -> list[int]:
+    """Numbers, since MNE refuses a name that is also a type, such as "ecg"."""
+    types = raw.get_channel_types()
     if picks is None:
-        names = [name for name in types if types[name] in _USUAL_TYPES.get(kind, ())]
+        columns = [n for n, each in enumerate(types) if each in _USUAL_TYPES.get(kind, ())]
     else:
-        names = [name for name in raw.copy().pick(picks).ch_names if types[name] != "stim"]
-    if not names:
-        present = ", ".join(dict.fromkeys(types.values()))
+        try:
+            names = raw.copy().pick(picks).ch_names
+        except (IndexError, RuntimeError, TypeError, ValueError) as error:
+            raise StreamemdError(
+                f"MNE cannot pick {picks!r} ({error}); give numbers, names or types"
+            ) from None
+        columns = [n for n in map(raw.ch_names.index, names) if types[n] != "stim"]
+    if not columns:
+        present = ", ".join(dict.fromkeys(types))
         raise StreamemdError(
             f"no channel to clean as {kind!r} among the types {present}; name them with picks="
         )
-    # Where recordings were joined, the two sides have nothing to do with each other.
-    notes = raw.annotations
-    joins = [
-        onset
-        for onset, text in zip(notes.onset, notes.description, strict=True)
-        if text.lower().startswith("edge")
-    ]
-    cuts = np.clip(
-        np.round((np.array(joins) - raw.first_time) * raw.info["sfreq"]).astype(int), 0, raw.n_times
-    )
+    return columns
 
-    def cleaned(data: Floats) -> Floats:
-        parts = pairwise(np.union1d(cuts, [0, raw.n_times]))
-        return np.concatenate(
-            [process(data[:, a:b].T, raw.info["sfreq"], kind, **options).clean for a, b in parts]
-        ).T
 
-    return raw.copy().load_data(verbose="error").apply_function(cleaned, picks=names, channel_wise=False)
+def _cuts(raw: Any) -> list[int]:
+    """The ends, and each join or pause, whose two sides have nothing to do with each other."""
+    marks, times = raw.annotations, []
+    for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True):
+        if text.lower().startswith(_BREAKS):
+            times += [onset, onset + duration]
+    places = np.rint((np.array(times) - raw.first_time) * raw.info["sfreq"]).clip(0, raw.n_times)
+    return sorted({0, int(raw.n_times), *places.astype(int).tolist()})

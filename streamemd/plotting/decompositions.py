@@ -7,6 +7,7 @@ import numpy as np
 
 from ..decomposition.hilbert import Spectrum
 from ..decomposition.modes import Decomposition
+from ..errors import StreamemdError
 from .panels import CLEAN, name, panels, trace
 from .view import Request, column
 
@@ -52,6 +53,8 @@ def draw_spectrum(figure: Any, spectrum: Spectrum, request: Request) -> None:
 
 
 def _draw_envelope_spectrum(figure: Any, spectrum: Spectrum, request: Request) -> None:
+    if request.start is not None or request.stop is not None:
+        raise StreamemdError("an envelope spectrum has no time axis; leave start and stop out")
     labels = request.labels(math.prod(spectrum.values.shape[1:]), 1)
     grid = panels(figure, len(labels), height=2.5)[:, 0]
     for axes, (channel, label) in zip(grid, labels.items(), strict=True):

@@ -15,6 +15,7 @@ from .view import Request
 
 def plot(
     thing: Result | Decomposition | Spectrum,
+    /,
     fs: float | None = None,
     *,
     raw: Any = None,
@@ -43,7 +44,7 @@ def plot(
     require_matplotlib("plot")
     if not isinstance(thing, Result | Decomposition | Spectrum):
         raise StreamemdError(
-            f"plot cannot draw a {type(thing).__name__}; pass what process, emd or hilbert_spectrum returns"
+            f"plot cannot draw {type(thing).__name__}; pass what process, emd or hilbert_spectrum returns"
         )
     if raw is not None and not isinstance(thing, Result):
         raise StreamemdError("raw is only for a Result; leave it out")

@@ -1,14 +1,13 @@
 """The part of a signal that a figure shows."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import positive, whole, within
+from ..checks import as_list, labels_of, positive, whole, within
 from ..errors import StreamemdError
 
 _MOST_PICKED = 32
@@ -54,12 +53,9 @@ class Request:
         return View(rate, axis, slice(begin, end), times, self.labels(math.prod(shape[1:]), usual))
 
     def labels(self, count: int, usual: int) -> dict[int, str]:
-        labels = [f"channel {n}" if count > 1 else "" for n in range(count)]
-        if self.channels is not None:
-            labels = [str(label) for label in _as_list(self.channels)]
-        if len(labels) != count:
-            raise StreamemdError(f"there are {count} channels, so give that many labels, not {len(labels)}")
-        picked = list(range(min(count, usual))) if self.pick is None else _as_list(self.pick)
+        numbered = [f"channel {n}" if count > 1 else "" for n in range(count)]
+        labels = numbered if self.channels is None else labels_of(self.channels, count)
+        picked = list(range(min(count, usual))) if self.pick is None else as_list(self.pick)
         if not 1 <= len(picked) <= _MOST_PICKED:
             raise StreamemdError(f"pick 1 to {_MOST_PICKED} channels, not {len(picked)}")
         for wanted in picked:
@@ -67,10 +63,6 @@ class Request:
                 raise StreamemdError(f"no channel is labelled {wanted!r}; give the labels as channels=")
         columns = (labels.index(n) if isinstance(n, str) else whole("pick", n, 0, count - 1) for n in picked)
         return {n: labels[n] for n in columns}
-
-
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def column(signal: Floats, part: slice, channel: int) -> Floats:

@@ -43,3 +43,18 @@ def test_an_mne_raw_comes_out_cleaned_with_its_metadata():
     assert np.array_equal(joined, np.tile(process(ecg, 250).clean, 2))
     with pytest.raises(StreamemdError, match="picks="):
         clean_raw(raw, "ppg", picks="stim")
+
+
+def test_a_raw_with_a_channel_named_like_its_type_a_pause_and_a_stub():
+    mne = pytest.importorskip("mne", reason="needs the mne extra")
+    x = 1e-6 * synthetic_eeg(3, 250) + 0.02
+    paused = np.concatenate([x, np.zeros(250), x[:1]])
+    raw = mne.io.RawArray([paused, paused], mne.create_info(["eeg", "Pz"], 250, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([3], [1], ["BAD_ACQ_SKIP"]))
+    cleaned = clean_raw(raw, picks=[0, 1]).get_data()
+    assert np.array_equal(cleaned[:, :750].T, process(np.column_stack([x, x]), 250, "eeg").clean)
+    assert not cleaned[:, 750:1000].any()
+    with pytest.raises(StreamemdError, match="cannot pick 'Oz'"):
+        clean_raw(raw, picks="Oz")
+    with pytest.raises(StreamemdError, match="kind must be"):
+        clean_raw(raw, "EEG")

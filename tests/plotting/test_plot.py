@@ -70,6 +70,8 @@ def test_spectra_show_a_tone_where_it_is():
     envelope = streamemd.envelope_spectrum((2 + TONES[:, 0]) * TONES[:, 1], FS)
     hertz, amplitude = plot(envelope).axes[0].lines[0].get_xydata().T
     assert hertz[amplitude.argmax()] == 20
+    with pytest.raises(StreamemdError, match="no time axis"):
+        plot(envelope, stop=5)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_bad_arguments_are_explained_and_leave_no_figure(ecg, options, words):
 
 
 def test_what_cannot_be_drawn_is_explained(ecg, monkeypatch):
-    with pytest.raises(StreamemdError, match="cannot draw a ndarray"):
+    with pytest.raises(StreamemdError, match="cannot draw ndarray"):
         plot(TONES)
     with pytest.raises(StreamemdError, match="no samples"):
         plot(replace(ecg[1], clean=np.empty(0)))
