@@ -186,6 +186,14 @@ def test_command_without_a_p_wave(tmp_path, capsys):
     assert printed["pr"] is printed["angles"] is printed["measures"][0]["p"] is None
 
 
+def test_command_takes_the_flags_that_its_messages_ask_for(plain, tmp_path, capsys):
+    np.savetxt(path := tmp_path / "a.csv", plain[0], "%.4f", ",", header=",".join(LABELS), comments="")
+    assert main(["twelve-lead", str(path)]) == 1
+    assert "--fs" in capsys.readouterr().err
+    assert main(["twelve-lead", str(path), "--fs", str(FS), "--stop", "1"]) == 1
+    assert "lasts 1 s" in capsys.readouterr().err
+
+
 def test_command_refuses_mixed_units(plain, tmp_path, capsys):
     assert main(["twelve-lead", write(tmp_path, plain[0], ["uV"] + ["mV"] * 7)]) == 1
     assert "units differ" in capsys.readouterr().err

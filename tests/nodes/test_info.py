@@ -1,3 +1,6 @@
+import os
+import sys
+
 import numpy as np
 import pytest
 from formats.written import WAVES, write_edf, write_xdf
@@ -33,3 +36,16 @@ def test_info_explains_what_it_cannot_do(tmp_path, capsys):
     errors = capsys.readouterr().err
     assert "There is no file" in errors
     assert "'soon' is not a time" in errors
+
+
+def test_info_survives_a_narrow_encoding_and_a_closed_pipe(tmp_path, monkeypatch):
+    (path := tmp_path / "a.csv").write_text("ECG (µV)\n1.5\n2.5\n", "utf-8")
+    with (tmp_path / "said").open("w", encoding="ascii") as said:
+        monkeypatch.setattr(sys, "stdout", said)
+        assert cli.main(["info", str(path), "--fs", "250"]) == 0
+    assert r"\xb5V" in (tmp_path / "said").read_text()
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert cli.main(["info", str(path), "--fs", "250"]) == 0

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamemd_nodes.cli import selection
-from streamemd_nodes.console import Console, printable
+from streamemd_nodes.cli.printing import print_lines
+from streamemd_nodes.console import Console
 
 if TYPE_CHECKING:
     from streamemd.formats import Reader
@@ -26,7 +27,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.formats import open_recording
 
     reader = open_recording(arguments.file, **selection.options(arguments))
-    print("\n".join(map(printable, [*_facts(reader), "", *_channel_table(reader)])))
+    print_lines([*_facts(reader), "", *_channel_table(reader)])
 
 
 def _facts(reader: "Reader") -> Iterator[str]:

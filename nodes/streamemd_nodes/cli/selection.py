@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any
 
-FILE_HELP = "WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY or delimited text"
+FILE_HELP = "WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY, delimited text or a node's log"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channels", metavar="LIST", help="labels, wildcards or numbers, as in 'II,V*,#3'")
     add("--start", type=_seconds, metavar="TIME", help="seconds, M:SS or H:MM:SS from the first sample")
     add("--stop", type=_seconds, metavar="TIME", help="likewise (default: the end)")
-    add("--stream", metavar="NAME", help="the name or number of a stream in an XDF file")
+    add("--stream", metavar="NAME", help="a stream of an XDF file or of a node's log")
 
 
 def options(arguments: argparse.Namespace) -> dict[str, Any]:

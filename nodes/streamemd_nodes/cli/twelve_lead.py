@@ -5,14 +5,19 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import json
+import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streamemd_nodes.console import Console, printable
+from streamemd_nodes.cli import selection
+from streamemd_nodes.cli.printing import print_lines
+from streamemd_nodes.console import Console
 
 if TYPE_CHECKING:
     from streamemd import TwelveLead
+
+log = logging.getLogger(__name__)
 
 _AMPLITUDES = {"p": "P", "q": "Q", "r": "R", "s": "S", "t": "T", "st": "ST"}
 _TIMES = {"p_duration": "P dur.", "pr": "PR", "qrs": "QRS", "qt": "QT"}
@@ -22,23 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="a recording of about 10 s with leads I, II and V1 to V6")
     add("--json", action="store_true", help="print everything as JSON, the waves too")
+    selection.add_arguments(parser)
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd import StreamemdError, read, twelve_lead
-    from streamemd.ecg.twelve_lead.leads import find_leads
+    from streamemd import twelve_lead
+    from streamemd.ecg.twelve_lead.analysis import check_length
+    from streamemd.ecg.twelve_lead.leads import find_leads, shared_unit
+    from streamemd.formats import open_recording
 
-    recording = read(arguments.file)
-    columns = find_leads(recording.channels, len(recording.channels)).values()
-    units = {recording.units[column].lower(): recording.units[column] for column in columns}
-    if len(units) > 1:
-        raise StreamemdError(f"the leads' units differ ({', '.join(units.values())}); export them in one")
-    (unit,) = units.values()
-    features = twelve_lead(recording.samples, recording.fs, recording.channels)
+    reader = open_recording(arguments.file, **selection.options(arguments))
+    for note in reader.notes:
+        log.info("note: %s", note)
+    unit = shared_unit(reader.units[n] for n in find_leads(reader.channels, len(reader.channels)).values())
+    check_length(reader.length, reader.fs)  # before a whole day is read
+    features = twelve_lead(reader.read().samples, reader.fs, reader.channels)
     if arguments.json:
-        print(json.dumps({"unit": unit, **_plain(dataclasses.asdict(features))}, allow_nan=False))
+        print_lines([json.dumps({"unit": unit, **_plain(dataclasses.asdict(features))}, allow_nan=False)])
     else:
-        print("\n".join([*_beat_lines(features, unit), "", *_loop_lines(features)]))
+        print_lines([*_beat_lines(features, unit), "", *_loop_lines(features)])
 
 
 def _plain(value: Any) -> Any:
@@ -67,7 +74,7 @@ def _beat_lines(features: TwelveLead, unit: str) -> list[str]:
     pr, qrs, qt = (_shown(1000 * time) for time in (features.pr, features.qrs, features.qt))
     lines = [
         f"Averaged {features.beats_averaged} of {features.beats_found} beats. "
-        f"Amplitudes are in {printable(unit) or 'the unit of the file'}, times in ms.",
+        f"Amplitudes are in {unit or 'the unit of the file'}, times in ms.",
         f"All leads: PR {pr}, QRS {qrs}, QT {qt}. Tallest R: {features.limb_lead} and {features.chest_lead}.",
         "",
         _row("Lead", [*_AMPLITUDES.values(), *_TIMES.values()]),

@@ -26,7 +26,7 @@ _P_MARGIN = 0.008  # seconds: the marks leave out a wave's feet
 _LEVEL_BEFORE_QRS = 0.012  # seconds
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TwelveLead:
     """The features of a twelve-lead ECG. Amplitudes are in the input's unit, and times in seconds.
 
@@ -138,12 +138,16 @@ def _checked(samples: Any, fs: float) -> Floats:
     if x.ndim != 2:
         raise StreamemdError(f"samples must be shaped (samples, channels), a column a lead, not {x.shape}")
     refuse_transposed(x)
-    if not _SHORTEST <= len(x) / fs <= _LONGEST:
-        raise StreamemdError(
-            f"the recording lasts {len(x) / fs:g} s at {fs:g} Hz; "
-            f"give {_SHORTEST:g} to {_LONGEST:g} s of it, usually 10"
-        )
+    check_length(len(x), fs)
     return x
+
+
+def check_length(samples: int, fs: float) -> None:
+    if not _SHORTEST <= samples / fs <= _LONGEST:
+        raise StreamemdError(
+            f"the recording lasts {samples / fs:g} s at {fs:g} Hz; "
+            f"choose {_SHORTEST:g} to {_LONGEST:g} s of it, usually 10 (--start and --stop)"
+        )
 
 
 def _isolate_p_wave(beat: Floats, fs: float, limits: Limits) -> Floats:

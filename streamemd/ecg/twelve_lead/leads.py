@@ -54,6 +54,14 @@ def find_leads(channels: Any, count: int) -> dict[str, int]:
     return columns
 
 
+def shared_unit(units: Iterable[str]) -> str:
+    """The one unit of the leads."""
+    spellings = {unit.lower(): unit for unit in units}
+    if len(spellings) > 1:
+        raise StreamemdError(f"the leads' units differ ({', '.join(spellings.values())}); export them in one")
+    return next(iter(spellings.values()))
+
+
 def standard_leads(samples: Floats, channels: Any) -> Floats:
     """The twelve leads in the order of `LEADS`. Limb leads that are absent or flat are derived."""
     given = {lead: samples[:, column] for lead, column in find_leads(channels, samples.shape[1]).items()}
