@@ -164,3 +164,15 @@ def test_the_command_writes_a_page_in_which_names_stay_text(tmp_path, capsys, mo
     for words in ("<i>&amp;.csv", label, "research software", "731"):
         assert words in page.text
     assert label in page.figures["The averaged beat of each lead"]
+
+
+def test_the_averaged_beat_is_sharp_though_marks_fall_on_r_and_s_in_turn():
+    x, beats, quality = np.zeros((1000, 1)), np.zeros(8, BEAT), np.zeros(1, QUALITY)
+    r = np.arange(100, 900, 100)
+    x[r], x[r + 4] = 1.0, -0.9
+    beats["r"], quality["stop"], quality["usable"] = r + 4 * (np.arange(8) % 2), 1000, True
+    summary = summary_of(100, ["V3"], 1000, [("ecg", [0])])
+    summary.add(x, Result(start=0, clean=x, quality=quality, beats=beats))
+    summary.finish()
+    mean = summary.mean_beat.sums[0][1] / 8
+    assert mean[mean != 0] == pytest.approx([1, -0.9])

@@ -131,7 +131,7 @@ def _beat_panels(figure: Any, count: int) -> Any:
     for axes in grid[count:]:
         axes.remove()
     for axes in grid[:count][-columns:]:
-        axes.set_xlabel("ms from the R peak", fontsize=9)
+        axes.set_xlabel("ms from the QRS's tip", fontsize=9)
     grid[0].get_gridspec().update(left=0.08, top=1 - 0.6 / figure.get_figheight())
     for axes in grid[:count]:
         axes.set_subplotspec(axes.get_subplotspec())  # moves it to the new margins

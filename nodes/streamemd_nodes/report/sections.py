@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from streamemd import StreamemdError, twelve_lead
+from streamemd.ecg.twelve_lead.leads import shared_unit
 from streamemd_nodes.report import figures
 from streamemd_nodes.report.page import Page
 from streamemd_nodes.report.summary import Summary
@@ -143,8 +144,7 @@ def _twelve_leads(page: Page, summary: Summary) -> None:
         return
     page.add("h2", "Twelve leads and the P loop")
     try:
-        if len({subject.unit(n).lower() for n in best.channels}) > 1:
-            raise StreamemdError("the leads' units differ; export them in one")
+        unit = shared_unit(map(subject.unit, best.channels))
         features = twelve_lead(best.raw, subject.fs, [subject.label(n) for n in best.channels])
     except StreamemdError as error:
         page.add("p", f"Not measured: {error}.")
@@ -160,7 +160,7 @@ def _twelve_leads(page: Page, summary: Summary) -> None:
     if features.weights is None:
         page.add("p", "No P wave keeps its place before the QRS, so there is no P loop.")
     else:
-        page.figure("The P waves and their loop", figures.p_loop, features, subject.unit(best.channels[0]))
+        page.figure("The P waves and their loop", figures.p_loop, features, unit)
         cells["Principal weights"] = ", ".join(f"{weight:.3f}" for weight in features.weights)
         cells |= {"Loop area": f"{features.loop_area:.3f}", "Loop length": str(features.loop_length)}
     page.table(list(cells), [list(cells.values())])

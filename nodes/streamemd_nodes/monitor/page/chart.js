@@ -9,6 +9,7 @@ const INKS = {
 const SHADES = { unusable: ["unusable", "#fbdcd9"], gaps: ["gap", "#d5dae0"] };
 const DENSE_PIXELS = 56;
 const LEAST_PIXELS = 12;
+const TIP_SECONDS = 0.04;
 
 const source = (...names) => new Bokeh.ColumnDataSource({ data: Object.fromEntries(names.map((name) => [name, []])) });
 const field = (name) => ({ field: name });
@@ -20,6 +21,14 @@ function settle(kept, lane) {
   const size = fits ? kept.size : Math.ceil((1.1 * lane.size) / step) * step || 1;
   const centre = fits && Math.abs(lane.centre - kept.centre) < 0.15 * size ? kept.centre : lane.centre;
   return { centre, size };
+}
+
+// The leads share a beat's mark, but each has its tip at a time of its own.
+function tipNear(values, bucket, { fs, step }) {
+  const reach = 2 * Math.ceil((TIP_SECONDS * fs) / step);
+  let tip = bucket;
+  for (let i = bucket - reach; i < bucket + reach + 2; i++) if (Math.abs(values[i]) > Math.abs(values[tip])) tip = i;
+  return tip;
 }
 
 export class Chart {
@@ -64,11 +73,11 @@ export class Chart {
       const scale = settle(this.scales.get(key), lane);
       scales.set(key, scale);
       lane.height = (2 * scale.size) / gain;
-      let ys;
+      let values, ys;
       for (const product of lane.traces) {
         // The limit keeps one wild channel from scribbling over all the others.
         const place = (value) => -n - 0.5 + Math.max(-2, Math.min(2, (value - scale.centre) / lane.height));
-        const values = frame.points.subarray(at, (at += count));
+        values = frame.points.subarray(at, (at += count));
         const overlaid = product === "spikes" && lane.traces.length > 1;
         const lifted = (i) => Math.abs(values[i]) > lane.height / 20;
         if (overlaid && !values.some((_, i) => lifted(i))) continue;
@@ -86,7 +95,8 @@ export class Chart {
         const ink = INKS[name.startsWith("p_") ? "p_wave" : "qrs"][1];
         for (const sample of samples.filter((sample) => sample >= frame.start && sample < frame.stop)) {
           const bucket = 2 * Math.floor((sample - frame.start) / frame.step);
-          const [x, y] = [timeOf(sample), (ys[bucket] + ys[bucket + 1]) / 2];
+          const tip = name === "r" ? tipNear(values, bucket, frame) : null;
+          const [x, y] = tip === null ? [timeOf(sample), (ys[bucket] + ys[bucket + 1]) / 2] : [xs[tip], ys[tip]];
           if (/_(on|off)$/.test(name)) rows.limits.push({ x, low: y - 0.09, high: y + 0.09, ink });
           else rows.peaks.push({ x, y, ink });
         }
