@@ -227,3 +227,17 @@ def test_a_cluster_gives_identical_output_though_a_worker_is_killed(process, tmp
         process(tmp_path / "in", where=("--scheduler", cluster.scheduler_address))
         killing.result()
     assert contents(out) == expected
+
+
+def test_new_annotations_are_a_change(process, tmp_path):
+    process(source := record(tmp_path / "a", 2))
+    wfdb.wrann("a", "atr", np.array([10]), ["N"], write_dir=str(tmp_path))
+    assert "before a.atr changed" in process(source, status=1)
+
+
+def test_mistakes_are_named_before_anything_is_made(process, tmp_path, out):
+    source = record(tmp_path / "a", 2)
+    assert "there is no file" in process(tmp_path / "absent.edf", status=1)
+    assert "--fs must be" in process(source, "--fs", 0, status=1)
+    assert "finite" in process(source, "--band", 1, "inf", status=1)  # JSON could not hold it
+    assert not out.exists()

@@ -50,16 +50,22 @@ class Batch:
     def _is_due(self, source: Path, target: Path) -> bool:
         if not os.path.lexists(target):
             return True
-        if not manifest.read(target):
+        if not (earlier := manifest.read(target)):
             self._fail(f"{target} is in the way of {source} and holds no results of ours; move it")
             return False
-        if self._overwrite or not os.path.isfile(source):
+        if earlier["format_version"] > manifest.FORMAT_VERSION:  # we could not tell its files from the user's
+            self._fail(
+                f"{target} was made by streamemd {earlier['streamemd']}, in a newer format; "
+                "upgrade streamemd, or use another --out"
+            )
+            return False
+        if self._overwrite:
             return True
         try:
             reason = manifest.difference(target, source, self._recipe.settings)
         except OSError as error:
             reason = f"cannot be compared with {source} ({error.strerror})"
-        if not reason and self._recipe.report and REPORT not in manifest.read(target)["outputs"]:
+        if not reason and self._recipe.report and REPORT not in earlier["outputs"]:
             reason = "was made without a report"
         if reason:
             self._fail(f"{target} {reason}; replace it with --overwrite, or use another --out")

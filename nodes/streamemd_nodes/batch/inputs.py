@@ -9,7 +9,7 @@ from streamemd_nodes.batch import manifest
 
 
 def find_recordings(paths: Sequence[Path]) -> tuple[dict[Path, str], list[str]]:
-    """Each recording, once, with a name for its results; and the folders that gave none, with the cause."""
+    """Each recording, once, with a name for its results; and the paths that gave none, with the cause."""
     found: dict[Path, str] = {}
     problems: list[str] = []
     for path in map(_absolute, paths):
@@ -20,6 +20,8 @@ def find_recordings(paths: Sequence[Path]) -> tuple[dict[Path, str], list[str]]:
                 problems.append(f"{path} holds no recordings; name a file to learn why it is not one")
             for file in files:
                 found.setdefault(file, "_".join(file.relative_to(path).with_suffix("").parts))
+        elif not (os.path.exists(path) or os.path.isfile(header)):  # said before anything is compiled
+            problems.append(f"there is no file {path}; check its name and folder")
         else:
             file = header if os.path.isfile(header) else _header_of(path)
             found.setdefault(file, file.stem.lstrip(".") or "recording")

@@ -11,7 +11,8 @@ from typing import Any
 
 NAME = "settings.json"
 FORMAT_VERSION = 1
-_SHAPE = {"streamemd": str, "source": str, "settings": dict, "inputs": dict, "outputs": dict}
+_ALWAYS = {"format_version": int, "streamemd": str, "source": str}
+_SHAPE = {"settings": dict, "inputs": dict, "outputs": dict}
 _HEADER_BYTES = 2**22
 
 
@@ -28,10 +29,11 @@ def write(folder: Path, source: Path, settings: Mapping[str, Any], **more: Any) 
 
 
 def read(folder: Path) -> dict[str, Any]:
-    """Empty unless the folder holds our results."""
+    """Empty unless the folder holds our results. Of a newer format, only `_ALWAYS` can be relied on."""
     try:
         manifest = json.loads((folder / NAME).read_bytes())
-        ours = all(isinstance(manifest[key], kind) for key, kind in _SHAPE.items())
+        shape = _ALWAYS if manifest["format_version"] > FORMAT_VERSION else _ALWAYS | _SHAPE
+        ours = all(isinstance(manifest[key], kind) for key, kind in shape.items())
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return {}
     return dict(manifest) if ours else {}
@@ -81,6 +83,7 @@ def _parts(source: Path) -> dict[str, Path]:
     if source.suffix == ".hea":  # a segment has a header of its own
         for segment in [source.parent / f"{name}.hea" for name in names]:
             names += [segment.name, *_named_in(segment)]
+        names.append(f"{source.stem}.atr")
     return {name: source.parent / name for name in names if os.path.isfile(source.parent / name)}
 
 

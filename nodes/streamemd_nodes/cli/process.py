@@ -1,6 +1,7 @@
 """Clean recordings, or folders of them, and write the results to files."""
 
 import argparse
+import os
 from pathlib import Path
 
 from streamemd_nodes.cli import pipeline, selection
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd.checks import whole
+    from streamemd.checks import positive, whole
     from streamemd.plotting.panels import require_matplotlib
     from streamemd_nodes.batch.batch import Batch
     from streamemd_nodes.batch.job import Recipe
@@ -38,6 +39,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     config = load_cleaning(arguments.config, flags)
     groups, scheduler = config.groups, config.scheduler
     cores = None if arguments.jobs is None else whole("--jobs", arguments.jobs, 1, 256)
+    if arguments.fs is not None:  # once, rather than for every file
+        positive("--fs", arguments.fs)
     chosen = selection.options(arguments)
     # With the defaults filled in, spelling one out is no change of settings.
     defaults = GroupConfig.model_construct(kind="").model_dump()
@@ -52,7 +55,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         {"format": arguments.format, **chosen, "groups": recorded},
         arguments.report,
     )
-    Batch(recipe, arguments.out.absolute(), console.show_status, overwrite=arguments.overwrite).run(
+    out = Path(os.path.expanduser(arguments.out)).absolute()
+    Batch(recipe, out, console.show_status, overwrite=arguments.overwrite).run(
         arguments.inputs,
         lambda jobs, tick: (
             run_on_cluster(jobs, scheduler, tick) if scheduler else run_locally(jobs, cores, tick)
