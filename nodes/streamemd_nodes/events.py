@@ -119,5 +119,8 @@ class Output(Protocol):
 
     def has_subscriber(self, topic: Topic) -> bool: ...
 
+    def tend(self) -> None:
+        """Do what cannot wait for the next event, which may be weeks away."""
+
     def close(self) -> None:
         """Give subscribers a bounded time to take what was sent, then let go."""

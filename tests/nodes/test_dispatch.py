@@ -15,6 +15,7 @@ from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.transports import limits
 from streamemd_nodes.workers.jobs import Job, pack, unpack
 from streamemd_nodes.workers.pool import InProcess
+from streamemd_nodes.workers.workshop import Workshop
 
 import streamemd
 from streamemd.errors import StreamemdError
@@ -30,10 +31,28 @@ def blocks(samples, stream, size=25, **more):
     ]
 
 
-class Rig(Dispatcher):
+class Crew:
+    """Workers in this thread, which the test adds."""
+
     def __init__(self):
+        self.workers, self._jobs = {}, []
+
+    def add(self, name):
+        self.workers[name] = Workshop([Group("ecg")])
+
+    def send(self, worker, job):
+        self._jobs.append((worker, job))
+
+    def replies(self):
+        while self._jobs:
+            worker, job = self._jobs.pop(0)
+            yield worker, unpack(pack(self.workers[worker].do(job)))
+
+
+class Rig(Dispatcher):
+    def __init__(self, pool=None):
         self.sent, self.refusals = [], []
-        super().__init__(InProcess([Group("ecg")]), self.sent.append, self.refusals.append)
+        super().__init__(pool or InProcess([Group("ecg")]), self.sent.append, self.refusals.append)
 
     def feed(self, *events):
         for event in events:
@@ -136,6 +155,47 @@ def test_small_blocks_are_joined_but_never_across_a_gap(two_leads):
     turn = inbox.take(10, 1.0)
     assert [(block.index, len(block.data)) for block in turn.events] == [(0, 15), (20, 20)]
     assert (turn.behind, inbox.bytes) == ([8, 4], 0)
+
+
+def test_what_is_sure_to_be_dropped_goes_in_one_turn():
+    inbox = Inbox("flood")
+    for number, block in enumerate(blocks(np.zeros((20_000, 2)), "flood", 1000)):
+        inbox.put(block, 0 if number < 15 else 9)
+    assert [len(inbox.take(10, 1.0).events[0].data) for _ in range(2)] == [15_000, 250]
+
+
+def test_streams_that_are_behind_move_to_an_idle_worker_and_lose_nothing(two_leads, monkeypatch):
+    crew, names = Crew(), "abcd"
+    crew.add(b"old")
+    rig = Rig(crew)
+    for name in names:
+        rig.feed(*blocks(two_leads[:100], name))
+    crew.add(b"new")
+    rig.work()
+    rig.tick()
+    assert len({stream.worker for stream in rig.streams.values()}) == 1
+    monkeypatch.setattr(dispatcher, "_MOVE_SECONDS", 0)
+    for first in (4, 5, 6):
+        for name in names:
+            rig.accept(blocks(two_leads, name)[first])
+        rig.tick()
+        while rig.has_work:
+            rig.work()
+    assert [len(stream.worker.streams) for stream in rig.streams.values()] == [2] * 4
+    for name in names:
+        rig.finish(name)
+        assert len(rig.clean(name)) == 175
+    assert sorted(len(rig.statuses(name)) for name in names) == [1, 1, 2, 2]
+
+
+def test_two_senders_under_one_name_get_advice_and_few_lines(two_leads, caplog):
+    caplog.set_level("INFO")
+    rig = Rig()
+    rig.feed(*(replace(block, run=str(n % 2)) for n, block in enumerate(blocks(two_leads[:100], "bed", 5))))
+    rig.finish("bed")
+    assert caplog.text.count("give each sender its own name") == 1
+    assert caplog.text.count("bed: restarted") == 5
+    assert "bed: ended" in caplog.text
 
 
 def test_a_job_survives_the_wire(two_leads):

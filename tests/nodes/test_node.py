@@ -25,6 +25,9 @@ class Collector(list):
     def has_subscriber(self, topic):
         return self.subscribed
 
+    def tend(self):
+        self.is_tended = True
+
     def blocks(self, stream="bed"):
         return [
             event for event in self if isinstance(event, Samples) and event.topic == Topic(stream, "clean")
@@ -123,6 +126,17 @@ def test_a_stream_that_falls_silent_is_flushed(monkeypatch, caplog):
     nothing = Samples(Topic("bed", "raw"), None, LAYOUT, 0, np.empty((0, 2)), None)
     serve([*blocks(np.zeros((25, 2))), nothing, None])
     assert "bed: fell silent; 25 samples received, 25 published" in caplog.text
+
+
+def test_outputs_are_tended_while_there_is_no_stream():
+    assert serve([None]).is_tended
+
+
+def test_a_sender_of_rubbish_hides_no_other_refusal_and_the_rest_is_summed_up(caplog):
+    serve([*[MessageError("junk/raw/: torn")] * 100, MessageError("cot/raw/: no 'fs'")], sink=True)
+    assert caplog.messages[:2] == ["junk/raw/: torn", "cot/raw/: no 'fs'"]
+    assert caplog.messages[2].startswith("99 more in ")
+    assert caplog.messages[3:] == ["101 messages or streams were refused in all"]
 
 
 def test_output_is_held_for_the_first_subscriber_but_not_for_ever():

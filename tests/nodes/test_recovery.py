@@ -12,12 +12,13 @@ import pytest
 import zmq
 from nodes.clients import PATIENCE, subscribe
 from streamemd_nodes.events import STATUS, Begin, End, Layout, Rows, Samples
-from streamemd_nodes.node.node import Node, compile_kernels
+from streamemd_nodes.node.node import Node
 from streamemd_nodes.sensors.replay import play
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.lsl import source as lsl_source
+from streamemd_nodes.workers.warming import compile_kernels
 
 import streamemd
 from streamemd.errors import StreamemdError
@@ -39,6 +40,9 @@ class Witness:
 
     def has_subscriber(self, topic):
         return True
+
+    def tend(self):
+        pass
 
     def of(self, kind, product):
         return [event for event in self.events if isinstance(event, kind) and event.topic.product == product]

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from unittest.mock import Mock
 from urllib.request import ProxyHandler, build_opener
 
 import msgpack
@@ -19,7 +20,7 @@ from streamemd_nodes.node.node import Node
 from streamemd_nodes.transports import open_output, open_source
 from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.hold import HeldOutput
-from streamemd_nodes.workers import link
+from streamemd_nodes.workers import cluster, link
 
 import streamemd
 from streamemd.groups import Group
@@ -159,14 +160,20 @@ def test_a_killed_local_worker_is_replaced(start, ward, two_leads):
 def test_streams_move_when_a_dask_worker_is_killed(start, ward, two_leads):
     distributed = pytest.importorskip("distributed")
     on_loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=True, **on_loopback
-    ) as cluster:
-        scheduler = cluster.scheduler_address
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **on_loopback) as dask:
+        scheduler = dask.scheduler_address
         node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--scheduler", scheduler)
-        lose_a_worker(ward, node, two_leads[:, 0], psutil.Process(cluster.workers[0].pid).kill)
+        lose_a_worker(ward, node, two_leads[:, 0], psutil.Process(dask.workers[0].pid).kill)
         node.process.send_signal(signal.SIGINT)
         node.finish()
+
+
+def test_a_scheduler_that_comes_back_is_found_again(monkeypatch):
+    gone, back = Mock(status="closed"), Mock(status="running", nthreads=lambda: {"tcp://worker": 1})
+    monkeypatch.setattr(cluster, "connect", {"tcp://scheduler": back}.get)
+    tasks = cluster._Tasks(gone, "tcp://scheduler")
+    tasks.update(Mock())
+    assert tasks.futures == {"tcp://worker": back.submit.return_value}
 
 
 def test_a_worker_without_the_key_cannot_join(monkeypatch):

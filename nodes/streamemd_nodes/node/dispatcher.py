@@ -6,13 +6,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from cachetools import TTLCache
-
 from streamemd.errors import StreamemdError
 from streamemd_nodes.events import RAW, End, Event, Samples, Topic, size_of
 from streamemd_nodes.node.inbox import Inbox
+from streamemd_nodes.node.journal import Journal
 from streamemd_nodes.node.outlet import Outlet
 from streamemd_nodes.node.status import Meter
+from streamemd_nodes.notes import Note
 from streamemd_nodes.transports import limits
 from streamemd_nodes.workers.jobs import Input, Job, Outcome
 from streamemd_nodes.workers.pool import Pool
@@ -24,7 +24,7 @@ _JOBS_FOR_A_WORKER = 3  # some wait at the worker, so that it never idles
 _CROWD = 4  # streams; with more, blocks are gathered until they would yield output
 _PAUSE_SECONDS = 0.12  # or until their sender pauses for this long
 _SHARED_TURN_SECONDS, _LONE_TURN_SECONDS = 1.0, 10.0  # of signal
-_WARNING_SECONDS = 5.0  # a pipeline may fail at every block
+_MOVE_SECONDS = 2.0  # in the queue; by then the stream has lost its ensemble
 _FAIR_BYTES = 2**18  # what a stream may queue however full the node is
 
 
@@ -39,6 +39,7 @@ class Stream:
     worker: "_Worker | None" = None
     in_line: bool = False  # waiting for a turn, or having one
     handed_over: int = 0  # samples in that turn
+    moving: bool = False  # it leaves its worker when this run has ended
 
 
 @dataclass(eq=False)
@@ -48,6 +49,10 @@ class _Worker:
     jobs: deque[list[Stream]] = field(default_factory=deque)  # those sent and not yet answered
     tick_due: bool = False
 
+    @property
+    def weight(self) -> float:
+        return sum(stream.weight for stream in self.streams)
+
 
 class Dispatcher:
     def __init__(
@@ -55,13 +60,13 @@ class Dispatcher:
     ) -> None:
         self.streams: dict[str, Stream] = {}
         self.meter = Meter()
+        self.journal = Journal()
         self.has_served = False
         self.faults = 0  # pipelines lost to an exception or with their worker
         self._pool, self._send, self._refuse = pool, send, refuse
         self._workers: dict[bytes, _Worker] = {}
         self._bytes = 0
         self._replays: set[Stream] = set()
-        self._warned: TTLCache[str, str] = TTLCache(limits.MAX_STREAMS, _WARNING_SECONDS)
         self._follow_workers()
 
     @property
@@ -122,6 +127,7 @@ class Dispatcher:
     def tick(self) -> None:
         for worker in self._workers.values():
             worker.tick_due = bool(worker.streams)
+        self._relieve_workers()
         for stream in self.streams.values():
             self._line_up(stream)
 
@@ -131,6 +137,8 @@ class Dispatcher:
         for name, reply in self._pool.replies():
             if worker := self._workers.get(name):
                 self.meter.note(0, reply.busy / len(self._workers))
+                for note in reply.notes:
+                    self.journal.tell(note)
                 self._settle(worker, reply.outcomes)
         self._follow_workers()
 
@@ -164,11 +172,28 @@ class Dispatcher:
         if stream.in_line or not stream.inbox or self._is_gathering(stream):
             return
         if stream.worker is None and self._workers:
-            stream.worker = min(self._workers.values(), key=lambda one: sum(s.weight for s in one.streams))
+            stream.worker = min(self._workers.values(), key=lambda worker: worker.weight)
             stream.worker.streams.add(stream)
         if stream.worker:
             stream.in_line = True
             stream.worker.line.append(stream)
+
+    def _relieve_workers(self) -> None:
+        """Move streams that are far behind to a worker with less to do, such as a replacement."""
+        now, streams = time.monotonic(), self.streams.values()
+        late = [stream for stream in streams if stream.inbox.waited(now) > _MOVE_SECONDS]
+        if not late or any(stream.moving for stream in streams):
+            return
+        weights = {worker: worker.weight for worker in self._workers.values()}
+        for stream in late:
+            if stream.worker is None or stream.ended or stream in self._replays:
+                continue
+            lightest = min(weights, key=weights.__getitem__)
+            if weights[stream.worker] - weights[lightest] > 1.5 * stream.weight:
+                weights[stream.worker] -= stream.weight
+                weights[lightest] += stream.weight
+                stream.moving = True
+                self.end(stream, "moved to a less busy worker")
 
     def _is_gathering(self, stream: Stream) -> bool:
         """A pipeline gives nothing until it holds its delay's worth, and each turn has a cost."""
@@ -210,6 +235,9 @@ class Dispatcher:
             refusals += outcome.refusals
         for stream in had_turn:
             stream.in_line, stream.handed_over = False, 0
+            if stream.moving and stream.outlet.vitals is None:
+                worker.streams.remove(stream)
+                stream.worker, stream.moving = None, False
             self._line_up(stream)
             self._retire_if_over(stream)
         for refusal in refusals:
@@ -225,9 +253,8 @@ class Dispatcher:
     def _abandon(self, stream: Stream, why: str, in_turn: bool) -> None:
         self.faults += 1
         lost = stream.outlet.abandon(stream.handed_over if in_turn else 0)
-        if self._warned.get(stream.outlet.stream) != why:
-            self._warned[stream.outlet.stream] = why
-            log.warning("%s: %s; %d samples dropped, and a new run begins", stream.outlet.stream, why, lost)
+        wording = "%s; %d samples dropped, and a new run begins"
+        self.journal.tell(Note.about(stream.outlet.stream, wording, why, lost))
 
     def _follow_workers(self) -> None:
         names = self._pool.workers
@@ -236,10 +263,12 @@ class Dispatcher:
         gone = [self._workers.pop(name) for name in list(self._workers) if name not in names]
         self._workers |= {name: _Worker() for name in names if name not in self._workers}
         for worker in gone:
-            log.warning("a worker was lost, with %d streams; %d remain", len(worker.streams), len(names))
+            log.warning(
+                "a worker was lost (its streams: %d; workers left: %d)", len(worker.streams), len(names)
+            )
             for stream in worker.streams:
                 self._abandon(stream, "its worker was lost", True)
-                stream.worker, stream.in_line, stream.handed_over = None, False, 0
+                stream.worker, stream.in_line, stream.moving, stream.handed_over = None, False, False, 0
                 self._retire_if_over(stream)
         for stream in self.streams.values():
             self._line_up(stream)

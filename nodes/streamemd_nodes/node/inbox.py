@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamemd_nodes.events import End, Samples, size_of
+from streamemd_nodes.timeline.overload import DROP_BEHIND
 from streamemd_nodes.workers.jobs import Input, Turn
 
 _MOST_EVENTS_IN_A_TURN = 128
@@ -36,6 +37,10 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._entries)
 
+    def waited(self, now: float) -> float:
+        """Seconds, for the oldest block."""
+        return self._entries[0].behind(now) if self._entries else 0.0
+
     def put(self, event: Input, now: float, ending: str = "ended") -> None:
         if isinstance(event, End) and self._entries and isinstance(self._entries[-1].event, End):
             return
@@ -58,7 +63,10 @@ class Inbox:
             self._pop()
             return Turn(self._stream, [first.event], [0.0], first.ending)
         block = first.event
-        room = max(1, int(min(seconds * block.layout.fs, _MOST_VALUES_IN_A_TURN / block.data.shape[1])))
+        # What is sure to be dropped costs little, and a second at a time would never clear a flood.
+        is_stale = not block.lossless and first.behind(now) > DROP_BEHIND
+        most = _MOST_VALUES_IN_A_TURN / block.data.shape[1]
+        room = max(1, int(most if is_stale else min(seconds * block.layout.fs, most)))
         if len(block.data) > room:
             first.event, first.waited = _part(block, room, len(block.data)), first.behind(now)
             self.samples -= room
@@ -69,6 +77,8 @@ class Inbox:
             entry = self._entries[0]
             after = entry.event
             if not isinstance(after, Samples) or len(after.data) > room:
+                break
+            if is_stale and (after.lossless or entry.behind(now) <= DROP_BEHIND):
                 break
             if batches and entry.follows:
                 batches[-1].append(after)

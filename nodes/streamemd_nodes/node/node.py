@@ -12,6 +12,7 @@ from streamemd_nodes.events import RAW, Event, Rows, Source
 from streamemd_nodes.node.dispatcher import Dispatcher
 from streamemd_nodes.node.metrics import Metrics
 from streamemd_nodes.node.status import status_line
+from streamemd_nodes.notes import Note
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.messages import MessageError
 from streamemd_nodes.workers.pool import InProcess, Pool
@@ -27,7 +28,6 @@ _EXPLAIN_AFTER_SECONDS = 2.0
 _SILENCE_SECONDS = 10.0
 _DRAIN_SECONDS = 2.0
 _FLUSH_SECONDS = 10.0
-_WARNING_SECONDS = 5.0
 
 
 class Node:
@@ -57,7 +57,7 @@ class Node:
         self._is_local = pool is None
         self._has_explained = False
         self._refusals = 0
-        self._next_warning = self._next_status = self._next_chores = 0.0
+        self._next_status = self._next_chores = 0.0
 
     def run(self, stop: Flag, *, wait: float = math.inf, once: bool = False) -> None:
         """Serve until `stop` is set or, with `once`, until the streams have ended; then flush.
@@ -77,7 +77,10 @@ class Node:
             if dispatcher.has_served:
                 self._flush()
             raise
-        self._flush()
+        else:
+            self._flush()
+        finally:
+            dispatcher.journal.sum_up(last=True)
         if self._refusals:
             log.warning("%d messages or streams were refused in all", self._refusals)
 
@@ -130,7 +133,7 @@ class Node:
         self._next_chores = now + _CHORE_SECONDS
         dispatcher.tick()
         for output in self._outputs:
-            output.release_due()
+            output.tend()
         for stream in dispatcher.streams.values():
             if not stream.inbox and now > stream.heard + max(_SILENCE_SECONDS, 3 * stream.block_seconds):
                 dispatcher.end(stream, "fell silent")
@@ -141,6 +144,7 @@ class Node:
     def _report(self) -> None:
         dispatcher = self._dispatcher
         dispatcher.meter.update()
+        dispatcher.journal.sum_up()
         outlets = [stream.outlet for stream in dispatcher.streams.values()]
         vitals = {outlet.stream: outlet.vitals for outlet in outlets if outlet.vitals}
         rows = {outlet.stream: outlet.publish_status() for outlet in outlets if outlet.vitals}
@@ -183,6 +187,5 @@ class Node:
         if not (self._dispatcher.has_served or self._sink or isinstance(error, MessageError)):
             raise error
         self._refusals += 1
-        if (now := time.monotonic()) >= self._next_warning:
-            self._next_warning = now + _WARNING_SECONDS
-            log.warning("%s (%d refused so far)", error, self._refusals)
+        name, colon, _ = str(error).partition(": ")  # most begin with their stream or topic
+        self._dispatcher.journal.tell(Note(name if colon else "", "refused", str(error)))

@@ -19,6 +19,7 @@ from streamemd.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
 from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, LocalRows, LocalSamples, Samples, Topic
+from streamemd_nodes.notes import Note, log_note
 from streamemd_nodes.timeline.clock import Clock
 from streamemd_nodes.timeline.counts import Counts
 from streamemd_nodes.timeline.overload import Overload
@@ -26,12 +27,9 @@ from streamemd_nodes.timeline.reorder import Reorder
 from streamemd_nodes.timeline.stamps import Stamps
 from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 
-log = logging.getLogger(__name__)
-
 _LONGEST_FILLED_GAP_SECONDS = 5.0
 _MOST_FILLED_VALUES = 2**22
 _RATE_TOLERANCE = 0.01
-_WARNING_SECONDS = 30.0
 _POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its time
 
 
@@ -39,13 +37,17 @@ class Processor:
     """Turns the raw blocks of one run of a stream into the events of its products. See docs/faults.md."""
 
     def __init__(
-        self, first: Begin | Samples, groups: Sequence[Group], now: Callable[[], float] = time.monotonic
+        self,
+        first: Begin | Samples,
+        groups: Sequence[Group],
+        now: Callable[[], float] = time.monotonic,
+        tell: Callable[[Note], None] = log_note,
     ) -> None:
         self.stream = first.topic.stream
         self.layout: Layout = first.layout
         self._counts = Counts()
         self._groups = groups
-        self._now = now
+        self._now, self._tell = now, tell
         self._input_run = first.run
         self._run = uuid.uuid4().hex[:12]
         self._last_time = now()
@@ -53,7 +55,7 @@ class Processor:
         self._reorder = Reorder(self.layout.fs, self._next_in)
         self._clock = Clock(self.layout.fs)
         self._overload = Overload(self._pipeline.ensemble)
-        self._quiet_until: dict[str, float] = {}
+        self._has_warned_of_rate = False
         self._empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
         self._layouts = dict.fromkeys(self._pipeline.signals, self.layout)
         if self._empty.modes is not None:
@@ -152,20 +154,22 @@ class Processor:
         if (members := self._overload.ensemble) != before:
             self._pipeline.ensemble = members
             if members < before:
-                self._warn("%.1f s behind; the ensemble is lowered to %d to catch up", behind, members)
+                # The size is part of the subject, so that a second step down is news too.
+                self._say(f"%.1f s behind; the ensemble is lowered to {members} to catch up", behind)
             else:
-                log.info("%s: caught up; the ensemble is %d again", self.stream, members)
+                self._say("caught up; the ensemble is %d again", members, level=logging.INFO)
 
     def _take(self, block: Samples, arrival: float) -> Iterator[Event]:
         jumps, gap = self._clock.jumps, block.index - self._next_in
         times, local = self._clock.times(block, arrival)
         if self._clock.jumps > jumps:
-            self._warn("its time stamps jumped; the output's carry on from those before")
+            self._say("its time stamps jumped; the output's carry on from those before")
         dropping = self._overload.dropping
         if gap:
             yield from self._cross_gap(gap, times[0], local[0], skip=dropping)
         if dropping:
-            self._warn("too far behind; dropping samples to catch up. Serve fewer streams or add cores")
+            if self._hole_reason != "overload":
+                self._say("too far behind; dropping samples to catch up. Serve fewer streams or add cores")
             yield from self._leave_out(len(block.data), times[0], local[0])
             self._counts.dropped += len(block.data)
             self._hole_reason = "overload"
@@ -183,7 +187,7 @@ class Processor:
         self._counts.missing += length
         longest = min(_LONGEST_FILLED_GAP_SECONDS * fs, _MOST_FILLED_VALUES / channels)
         if length > longest:
-            self._warn("%d samples (%.1f s) are missing; starting afresh after them", length, length / fs)
+            self._say("%d samples (%.1f s) are missing; starting afresh after them", length, length / fs)
         if skip or length > longest or self._next_in > self._next_fed:
             self._counts.skipped += length
             yield from self._leave_out(length, time - length * period, local - length * local_period)
@@ -256,19 +260,17 @@ class Processor:
 
     def _mind_rate(self) -> None:
         rate, fs = self._clock.rate, self.layout.fs
-        if rate and abs(rate / fs - 1) > _RATE_TOLERANCE:
-            self._warn(
+        if rate and abs(rate / fs - 1) > _RATE_TOLERANCE and not self._has_warned_of_rate:
+            self._has_warned_of_rate = True
+            self._say(
                 "it declares %g Hz but runs at %.4g Hz, so filters and heart rates are off by that ratio; "
                 "correct the rate at the sender",
                 fs,
                 rate,
-                again=math.inf,
             )
 
-    def _warn(self, text: str, *values: float, again: float = _WARNING_SECONDS) -> None:
-        if (now := self._now()) >= self._quiet_until.get(text, -math.inf):
-            self._quiet_until[text] = now + again
-            log.warning("%s: " + text, self.stream, *values)
+    def _say(self, wording: str, *values: float, level: int = logging.WARNING) -> None:
+        self._tell(Note.about(self.stream, wording, *values, level=level))
 
     def _topic(self, product: str) -> Topic:
         return Topic(self.stream, product)

@@ -44,6 +44,10 @@ class HeldOutput:
         else:
             self._output.send(event)
 
+    def tend(self) -> None:
+        self._output.tend()
+        self.release_due()
+
     def release_due(self) -> None:
         """Send on the topics that have found a subscriber or waited long enough."""
         now = self._clock()

@@ -119,7 +119,8 @@ def _unpack(payload: bytes) -> Body:
             _count_items(payload)
         body = msgpack.unpackb(payload, max_array_len=min(size, limits.MAX_CHANNELS), max_map_len=256)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
-        raise MessageError(f"the second frame is not msgpack within the limits ({error!s:.80})") from None
+        cause = f" ({error!s:.80})" if str(error) else ""
+        raise MessageError(f"the second frame is not msgpack within the limits{cause}") from None
     if type(body) is not dict:
         raise MessageError("the second frame must be a msgpack map")
     return body

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from streamemd.errors import StreamemdError
 from streamemd.formats import log_records
-from streamemd_nodes.events import INPUT, RAW, Event, Source, Topic
+from streamemd_nodes.events import INPUT, RAW, Event, Rows, Source, Topic
 from streamemd_nodes.transports.messages import encode
 
 log = logging.getLogger(__name__)
@@ -68,6 +68,9 @@ class Recorder:
     def has_subscriber(self, topic: Topic) -> bool:
         return True
 
+    def tend(self) -> None:
+        """Its thread needs no help."""
+
     def close(self) -> None:
         self._closing.set()
         self._writer.join(_CLOSE_SECONDS)
@@ -110,7 +113,7 @@ class RecordedSource:
 
     def read(self, timeout: float) -> Event | None:
         event = self._source.read(timeout)
-        if event is not None and event.topic.product == RAW:
+        if event is not None and event.topic.product == RAW and not isinstance(event, Rows):
             for recorder in self._recorders:
                 recorder.send(event)
         return event

@@ -135,6 +135,10 @@ class ZmqOutput:
         self._note_subscriptions()
         return any(map(messages.topic_frame(topic).startswith, self._prefixes))
 
+    def tend(self) -> None:
+        """ZeroMQ keeps its notices of subscribers and of failed connections until they are read."""
+        self._note_subscriptions()
+
     def close(self) -> None:
         if self._stop is not None:
             # A subscriber that is behind loses what it has not read when an ipc peer hangs up.

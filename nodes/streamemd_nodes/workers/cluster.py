@@ -36,11 +36,14 @@ def connect(scheduler: str) -> Any:
 @contextmanager
 def cluster_workers(scheduler: str, groups: Sequence[Group]) -> Iterator[Link]:
     """Yields once the cluster's workers are ready. Those that join later get a task too."""
-    with closing(connect(scheduler)) as client, closing(Link(_own_host(client), groups)) as link:
-        tasks, done = _Tasks(client, link), threading.Event()
+    client = connect(scheduler)
+    # Dask logs a traceback when it loses its scheduler; `keep_up` says so in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    with closing(_Tasks(client, scheduler)) as tasks, closing(Link(_own_host(client), groups)) as link:
+        done = threading.Event()
         log.info("Waiting for the Dask workers of %s, which must reach %s.", scheduler, link.endpoint)
         _await_workers(tasks, link, scheduler)
-        threading.Thread(target=tasks.keep_up, args=(done,), daemon=True).start()
+        threading.Thread(target=tasks.keep_up, args=(link, done), daemon=True).start()
         try:
             yield link
         finally:
@@ -50,11 +53,16 @@ def cluster_workers(scheduler: str, groups: Sequence[Group]) -> Iterator[Link]:
 class _Tasks:
     """Dask knows which workers there are; the node moves the streams among their tasks."""
 
-    def __init__(self, client: Any, link: Link) -> None:
-        self._client, self._link = client, link
+    def __init__(self, client: Any, scheduler: str) -> None:
+        self._client, self._scheduler = client, scheduler
         self.futures: dict[str, Any] = {}
 
-    def update(self) -> None:
+    def close(self) -> None:
+        self._client.close()
+
+    def update(self, link: Link) -> None:
+        if self._client.status == "closed":  # a client gives up for good when its scheduler stays away
+            self._client, self.futures = connect(self._scheduler), {}
         workers = self._client.nthreads()
         for worker, future in list(self.futures.items()):
             if worker not in workers or future.status in ("finished", "cancelled", "lost"):
@@ -62,8 +70,8 @@ class _Tasks:
         for worker in workers.keys() - self.futures.keys():
             self.futures[worker] = self._client.submit(
                 _serve_as_task,
-                self._link.endpoint,
-                self._link.key,
+                link.endpoint,
+                link.key,
                 version("streamemd"),
                 key=f"streamemd-{uuid.uuid4().hex}",
                 workers=[worker],
@@ -74,14 +82,14 @@ class _Tasks:
             if future.status == "error":
                 yield f"the Dask worker {worker} cannot run pipelines ({future.exception()!r:.300})"
 
-    def keep_up(self, done: threading.Event) -> None:
+    def keep_up(self, link: Link, done: threading.Event) -> None:
         said: set[str] = set()
         while not done.wait(_CHECK_SECONDS):
             try:
-                self.update()
+                self.update(link)
                 problems = set(self.failures())
             except Exception:  # Dask raises many kinds, and the running tasks do not need the scheduler
-                problems = {"the Dask scheduler does not answer, so no new worker can join"}
+                problems = {"the Dask scheduler does not answer, so no worker can join; start it again"}
             for problem in () if done.is_set() else problems - said:
                 log.warning("%s", problem)
             said = problems
@@ -90,7 +98,7 @@ class _Tasks:
 def _await_workers(tasks: _Tasks, link: Link, scheduler: str) -> None:
     deadline = time.monotonic() + _FIRST_WORKER_SECONDS
     while len(link.workers) < max(len(tasks.futures), 1) and time.monotonic() < deadline:
-        tasks.update()
+        tasks.update(link)
         for failure in tasks.failures():
             raise StreamemdError(f"{failure}; install this version of streamemd on its machine")
         link.wait(0.2)

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamemd.groups import Group
 from streamemd_nodes.events import Begin, End, Event, Layout, LocalRows, LocalSamples, Rows, Samples, Topic
+from streamemd_nodes.notes import Note
 
 Input = Begin | Samples | End
 
@@ -52,12 +53,12 @@ class Outcome:
 class Reply:
     outcomes: Sequence[Outcome]
     busy: float  # seconds
-    logged: Sequence[tuple[int, str]] = ()  # levels and messages, from another process
+    notes: Sequence[Note] = ()
 
 
 _TAG = "@"
 _EVENTS = (Begin, End, Layout, LocalRows, LocalSamples, Rows, Samples, Topic)
-_CLASSES = {cls.__name__: cls for cls in (*_EVENTS, Group, Job, Outcome, Reply, Report, Turn)}
+_CLASSES = {cls.__name__: cls for cls in (*_EVENTS, Group, Job, Note, Outcome, Reply, Report, Turn)}
 
 
 def pack(message: object) -> bytes:

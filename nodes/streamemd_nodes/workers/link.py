@@ -4,11 +4,8 @@ It is encrypted with a key made at each start. CURVE never sends a server's publ
 succeeds without it, so only those whom the node gave that key can join.
 """
 
-import logging
-import threading
 import time
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 
 import zmq
 
@@ -16,8 +13,6 @@ from streamemd.errors import StreamemdError
 from streamemd.groups import Group
 from streamemd_nodes.workers.jobs import Job, Reply, pack, unpack
 from streamemd_nodes.workers.workshop import Workshop
-
-log = logging.getLogger(__name__)
 
 _PING, _HELLO, _GROUPS, _READY, _JOB, _REPLY, _STOP = (bytes([code]) for code in range(7))
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)  # pyzmq's enums are slow
@@ -63,10 +58,7 @@ class Link:
             elif message == _READY and worker in self._joined:
                 self._ready.add(worker)
             elif message[:1] == _REPLY and worker in self._ready:
-                reply = unpack(message[1:])
-                yield worker, reply
-                for level, text in reply.logged:
-                    log.log(level, "%s", text)
+                yield worker, unpack(message[1:])
         if (now := time.monotonic()) >= self._next_ping:
             self._next_ping = now + _PING_SECONDS
             for worker in list(self._joined):
@@ -91,36 +83,19 @@ class Link:
             self._ready.discard(worker)
 
 
-class _Logbook(logging.Handler):
-    """Keeps this thread's messages for the node; a Dask worker may serve other nodes in other threads."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._thread = threading.get_ident()
-        self.lines: list[tuple[int, str]] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.lines.append((record.levelno, record.getMessage()))
-
-
 def serve(endpoint: str, key: str) -> None:
     """The worker's end: do a node's jobs until it says stop or has long been silent."""
     socket = _socket(zmq.DEALER, endpoint.startswith("tcp://["))
     socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
     socket.curve_serverkey = key.encode()
     socket.connect(endpoint)
-    logbook, logger = _Logbook(), logging.getLogger("streamemd_nodes")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(logbook)
     try:
-        _work(socket, logbook)
+        _work(socket)
     finally:
-        logger.removeHandler(logbook)
         socket.context.destroy(linger=0)
 
 
-def _work(socket: zmq.Socket, logbook: _Logbook) -> None:
+def _work(socket: zmq.Socket) -> None:
     workshop: Workshop | None = None
     heard = time.monotonic()
     while time.monotonic() < heard + _ORPHANED_SECONDS:
@@ -134,9 +109,7 @@ def _work(socket: zmq.Socket, logbook: _Logbook) -> None:
                 workshop = Workshop(unpack(message[1:]))
                 socket.send(_READY)
             elif message[:1] == _JOB and workshop:
-                reply = workshop.do(unpack(message[1:]))
-                socket.send(_REPLY + pack(replace(reply, logged=logbook.lines)))
-                logbook.lines.clear()
+                socket.send(_REPLY + pack(workshop.do(unpack(message[1:]))))
             heard = time.monotonic()
 
 

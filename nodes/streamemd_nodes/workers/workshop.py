@@ -10,13 +10,13 @@ from pathlib import Path
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
 from streamemd_nodes.events import Begin, End, Event, Samples
+from streamemd_nodes.notes import Note
 from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.workers.jobs import Job, Outcome, Reply, Report, Turn
 from streamemd_nodes.workers.warming import warm_up_once
 
-log = logging.getLogger(__name__)
-
 _MOST_DRIFT = 1e-4  # between two machines' clocks
+_SHORTEST_RUN_SECONDS = 0.5  # no sensor reboots so quickly
 
 
 class Workshop:
@@ -25,6 +25,7 @@ class Workshop:
             warm_up_once(group.kind)
         self._groups = groups
         self._processors: dict[str, Processor] = {}
+        self._notes: list[Note] = []
         self._clock_offset, self._last_job = -math.inf, time.monotonic()
 
     def do(self, job: Job) -> Reply:
@@ -38,7 +39,9 @@ class Workshop:
             outcome = self._attempt(Turn(name, ()))
             if outcome.products or outcome.refusals or outcome.fault:
                 outcomes.append(outcome)
-        return Reply(outcomes, time.monotonic() - began)
+        notes = tuple(self._notes)
+        self._notes.clear()
+        return Reply(outcomes, time.monotonic() - began, notes)
 
     def _now(self) -> float:
         """The node's clock, which stamps must be in wherever the worker runs."""
@@ -62,6 +65,7 @@ class Workshop:
                 yield from self._end(name, turn.ending)
                 continue
             if name in self._processors and not self._processors[name].continues_with(event):
+                self._mind_short_run(self._processors[name])
                 yield from self._end(name, "restarted")
             try:
                 if name not in self._processors:
@@ -78,10 +82,10 @@ class Workshop:
 
     def _begin(self, first: Begin | Samples) -> Iterator[Event | Report]:
         name = first.topic.stream
-        processor = self._processors[name] = Processor(first, self._groups, self._now)
-        log.info("%s: receiving %s", name, first.layout)
+        processor = self._processors[name] = Processor(first, self._groups, self._now, self._notes.append)
+        self._say(name, "receiving %s", first.layout)
         if processor.plan:
-            log.info("%s: %s", name, processor.plan)
+            self._say(name, "%s", processor.plan)
         yield from processor.begin()
         yield Report(processor.report())
 
@@ -92,7 +96,15 @@ class Workshop:
         yield from (event for event in events if not isinstance(event, End))
         yield Report(processor.report(), last=True)
         yield from (event for event in events if isinstance(event, End))
-        log.info("%s: %s; %s", name, how, processor.counts)
+        self._say(name, how + "; %s", processor.counts)
+
+    def _mind_short_run(self, processor: Processor) -> None:
+        if processor.counts.received < _SHORTEST_RUN_SECONDS * processor.layout.fs:
+            advice = "it restarted at once; give each sender its own name, and each start one `run`"
+            self._notes.append(Note.about(processor.stream, advice))
+
+    def _say(self, name: str, wording: str, value: object) -> None:
+        self._notes.append(Note.about(name, wording, value, level=logging.INFO, routine=True))
 
 
 def _describe(error: Exception) -> str:

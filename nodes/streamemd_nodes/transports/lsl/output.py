@@ -61,6 +61,14 @@ class LslOutput:
     def has_subscriber(self, topic: Topic) -> bool:
         return topic in self._outlets and self._outlets[topic].have_consumers()
 
+    def tend(self) -> None:
+        """Close idle outlets. They take ports, which a sink whose sensors come and go would use up."""
+        for topic, ended in list(self._ended.items()):
+            if topic.stream == self._first_stream:  # a recorder may look for these before the input is back
+                continue
+            if time.monotonic() - ended > _IDLE_SECONDS and not self.has_subscriber(topic):
+                del self._ended[topic], self._outlets[topic], self._formats[topic]
+
     def close(self) -> None:
         # Closing discards what has not been sent, and what an inlet has not yet read.
         while time.monotonic() < self._last_push + _LINGER_SECONDS and any(
@@ -72,7 +80,6 @@ class LslOutput:
     def _begin(self, begin: Begin) -> None:
         topic, wanted = begin.topic, replace(begin, run=None)
         self._ended.pop(topic, None)
-        self._close_idle()
         if self._formats.get(topic) == wanted:
             return
         self._outlets.pop(topic, None)
@@ -88,12 +95,6 @@ class LslOutput:
         self._formats[topic] = wanted
         if topic.product != RAW:
             log.info("Publishing lsl://%s", name)
-
-    def _close_idle(self) -> None:
-        """Outlets take ports, which a sink whose sensors come and go would use up."""
-        for topic, ended in list(self._ended.items()):
-            if time.monotonic() - ended > _IDLE_SECONDS and not self.has_subscriber(topic):
-                del self._ended[topic], self._outlets[topic], self._formats[topic]
 
     def _outlet_name(self, topic: Topic) -> str:
         if topic.product == RAW:
