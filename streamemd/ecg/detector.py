@@ -11,7 +11,7 @@ from scipy import ndimage, special
 from streamemd.arrays import Flags, Floats, Indices
 from streamemd.ecg.likeness import UsualQrs, with_likeness
 from streamemd.ecg.network import View, trained, view_of
-from streamemd.ecg.peaks import RATE, likely_beats, main_deflection
+from streamemd.ecg.peaks import LOYALTY, RATE, likely_beats, main_deflection
 
 CONTEXT = 768  # samples at RATE that the network is shown
 
@@ -21,7 +21,7 @@ _FIRST_MERIT = 0.4  # clarity asked of a sure beat after a silence, since noise 
 # All in seconds:
 _DOUBTFUL_REFRACTORY = 0.28
 _TRUST = 5.0  # after a sure beat, in which doubtful ones are believed
-_EDGE = 0.1  # at the newest end, where a QRS is cut short
+_EDGE = 0.1  # at either end, where a QRS is cut short
 _STUDY_EVERY = 2.4
 _SHORTEST_STREAM = 0.2
 _LOOK_BACK = 0.3  # before the last settled point
@@ -29,10 +29,6 @@ _DRIFT = 0.1  # by which a beat may move back from one call to the next, and sti
 _SAME_BEAT = 0.15
 _LEAD_SKEW = 0.024  # by which leads may disagree about a beat
 _LONG_GAP = 0.1  # could hide a whole QRS
-
-# A lead, or the upward or downward deflection, is left only for one this much better. Otherwise beats would
-# hop between R and an S of like size, and the intervals would jitter.
-_LOYALTY = 1.5
 
 Candidate = tuple[int, float, list[float]]  # place, chance, and each lead's support
 
@@ -56,6 +52,7 @@ class BeatDetector:
         self._lead = 0  # on which beats are placed
         self._usual = [UsualQrs() for _ in range(channels)]
         self._upward = [0.0] * channels  # running mean: +1 if the main deflections point up, -1 if down
+        self._sides = [0] * channels  # which of two like tips is used
 
     def update(self, samples: Floats, missing: Flags, start: int, settled: int) -> tuple[Indices, Floats]:
         """Find the beats at or after the previous call's `settled`.
@@ -89,8 +86,10 @@ class BeatDetector:
         is_long_enough = len(samples) >= _SHORTEST_STREAM * fs
         candidates = self._candidates(views, gaps, earliest - start) if is_long_enough else []
         for centre, confidence, merit in self._believable(candidates, start, len(samples)):
-            lead = self._lead if _LOYALTY * merit[self._lead] >= max(merit) else merit.index(max(merit))
-            peak, upward = main_deflection(leads[lead], centre, fs, _LOYALTY ** self._upward[lead])
+            lead = self._lead if LOYALTY * merit[self._lead] >= max(merit) else merit.index(max(merit))
+            peak, upward, side = main_deflection(
+                leads[lead], centre, fs, self._upward[lead], self._sides[lead]
+            )
             present = peak if gaps is None else self._nearest_present(gaps, peak)
             if present is None or start + present < earliest - _DRIFT * fs:
                 continue
@@ -99,9 +98,9 @@ class BeatDetector:
             beats.append(max(start + present, earliest))
             confidences.append(confidence)
             if beats[-1] < settled:
-                self._last_beat, self._lead = beats[-1], lead
+                self._last_beat = beats[-1]
                 if confidence >= _SURE:
-                    self._last_sure = beats[-1]
+                    self._last_sure, self._lead, self._sides[lead] = beats[-1], lead, side
                 self._upward[lead] += 0.2 * (upward - self._upward[lead])
 
         if settled - self._studied >= _STUDY_EVERY * fs:
@@ -139,7 +138,8 @@ class BeatDetector:
 
         def supported(centre: int) -> bool:
             nearest = min(abs(centre - other) for other in (last_sure, *sure)) / fs
-            return _DOUBTFUL_REFRACTORY < nearest < _TRUST
+            # A stream that opens on a T wave shows half of one, which looks like a QRS.
+            return _DOUBTFUL_REFRACTORY < nearest < _TRUST and start + centre >= _EDGE * fs
 
         return [each for each in candidates if each[0] in sure or supported(each[0])]
 
@@ -153,7 +153,7 @@ class BeatDetector:
         usual = self._usual[channel]
         for centre, _, (merit,) in _placed(seen[0], seen[None], view, begin):
             if centre < stop:
-                tip, _ = main_deflection(lead, centre, self._fs, _LOYALTY**usual.polarity)
+                tip, _, _ = main_deflection(lead, centre, self._fs, usual.polarity, self._sides[channel])
                 usual.learn(view, tip, merit**4)
 
     def _nearest_present(self, missing: Flags, peak: int) -> int | None:

@@ -3,12 +3,17 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..compiling import kernel
+from ..compiling import inner, kernel
 from ..numerics import highest, ranked
 
 RATE = 125.0  # Hz, of the beat network
 
+# A lead, a direction or one of two like tips is left only for one this much better. Otherwise beats would
+# hop between R and an S or R' of like size, and the intervals would jitter.
+LOYALTY = 1.5
+
 _THRESHOLD = 0.5
+_NOTCH = 0.8  # of the lower tip: a shallower dip does not part two
 # In seconds:
 _REFRACTORY = 0.2
 _QRS_REACH = 0.065
@@ -49,25 +54,50 @@ def likely_beats(vote: Floats, seen: Floats) -> Floats:
     return found
 
 
+@inner
+def _twin(heights: Floats, tip: int) -> int:
+    """The other tip of an M-shaped wave, if it is nearly as high; or else `tip` itself."""
+    twin, best = tip, heights[tip] / LOYALTY
+    for step in range(-1, 2, 2):
+        dip = heights[tip]
+        for t in range(tip, -1 if step < 0 else len(heights), step):
+            dip = min(dip, heights[t])
+            if heights[t] > best and dip < _NOTCH * heights[t]:
+                twin, best = t, heights[t]
+    return twin
+
+
 @kernel
-def main_deflection(lead: Floats, centre: int, fs: float, upward_bias: float) -> tuple[int, float]:
-    """The tip of the largest deflection near `centre`, and +1 or -1 as the upward one is larger."""
+def main_deflection(lead: Floats, centre: int, fs: float, upward: float, side: int) -> tuple[int, float, int]:
+    """The tip of the largest deflection near `centre`, favouring the direction and the twin used before.
+
+    `upward` is from -1 to +1, and `side` is -1 for the earlier twin, +1 for the later and 0 for neither.
+    Both are returned as they are now.
+    """
     reach, wide, spike = round(_QRS_REACH * fs), round(_LEVEL_REACH * fs), int(_SPIKE_REACH * fs)
-    around, last = lead[max(centre - wide, 0) : centre + wide + 1], len(lead) - 1
+    around, first, last = (
+        lead[max(centre - wide, 0) : centre + wide + 1],
+        max(centre - reach, 0),
+        len(lead) - 1,
+    )
     level, neighbours = ranked(around, len(around) // 2), np.zeros(2 * spike + 1)
-    up = down = -np.inf
-    top = bottom = centre
-    for t in range(max(centre - reach, 0), min(centre + reach, last) + 1):
+    heights, up, down = np.zeros(min(centre + reach, last) + 1 - first), -np.inf, -np.inf
+    for t in range(len(heights)):
         for k in range(len(neighbours)):
-            neighbours[k] = lead[min(max(t + k - spike, 0), last)]
-        height = ranked(neighbours, spike) - level  # the running median takes out pacing spikes
-        if height > up:
-            up, top = height, t
-        if -height > down:
-            down, bottom = -height, t
-    sign, near = (1.0, top) if up * upward_bias >= down else (-1.0, bottom)
-    tip = max(near - 2 * spike, 0)
-    for t in range(tip, min(near + 2 * spike, last) + 1):
+            neighbours[k] = lead[min(max(first + t + k - spike, 0), last)]
+        heights[t] = ranked(neighbours, spike) - level  # the running median takes out pacing spikes
+        up, down = max(up, heights[t]), max(down, -heights[t])
+    sign = 1.0 if up * LOYALTY**upward >= down else -1.0
+    for t in range(len(heights)):
+        heights[t] *= sign
+    near = highest(heights)
+    twin, slack = _twin(heights, near), 2 * spike  # the median may have moved the tip
+    if twin != near:
+        slack = min(slack, abs(twin - near) // 2)
+        side = side if side else 1 if near > twin else -1
+        near = max(near, twin) if side > 0 else min(near, twin)
+    tip = max(first + near - slack, 0)
+    for t in range(tip, min(first + near + slack, last) + 1):
         if sign * lead[t] > sign * lead[tip]:
             tip = t
-    return tip, sign
+    return tip, sign, side

@@ -170,3 +170,22 @@ def test_patients_held_out_of_training(data, record):
     r, _ = stream(recording.p_signal, recording.fs)
     hits = (np.abs(expected[:, None] - r).min(axis=1) < 0.15 * recording.fs).sum()
     assert 2 * hits / (len(r) + len(expected)) > 0.99
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_beats_keep_to_one_of_two_like_tips(sign):
+    ecg = synthetic_ecg(20, FS, seed=3)
+    x, time = ecg.samples.copy(), np.arange(len(ecg.samples))
+    for number, r in enumerate(ecg.r):
+        x += ecg.samples[r] * (1.15 if number % 2 else 0.9) * np.exp(-(((time - r - 12) / 3.5) ** 2))
+    r, _ = stream(sign * x)
+    assert len(r) == len(ecg.r)
+    assert np.ptp(r - ecg.r) <= 2
+
+
+def test_a_recording_that_opens_on_a_t_wave_gets_no_beat_there_and_keeps_its_lead(data):
+    record = wfdb.rdrecord(data / "ptbxl" / "HR06002")
+    r, _ = stream(record.p_signal, record.fs, hop=0.9, guard=0.6)
+    tips = [at - 30 + record.p_signal[at - 30 : at + 30, 0].argmax() for at in r[:6]]
+    assert r[0] > 500
+    assert np.ptp(r[:6] - tips) <= 3

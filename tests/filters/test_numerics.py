@@ -80,7 +80,7 @@ def test_of_two_close_peaks_the_likelier_is_the_beat():
 def test_a_pacing_spike_is_not_the_main_deflection():
     lead = -np.exp(-(((np.arange(500) - 260) / 8) ** 2))
     lead[240] = 10
-    assert main_deflection(lead, 250, 500.0, 1.0) == (260, -1)
+    assert main_deflection(lead, 250, 500.0, 0.0, 0) == (260, -1, 0)
 
 
 def test_waves_are_read_off_the_chances():
