@@ -232,4 +232,4 @@ class GroupedPipeline:
                 queue.take_into(products[name], one.columns)
         for name, parts in tables.items():
             products[name] = np.concatenate(parts) if parts else self._no_rows[name]
-        return Result(self._start + start, **products)
+        return Result(start=self._start + start, **products)

@@ -181,7 +181,7 @@ class Pipeline:
                 for field in set(_POSITIONS).intersection(fields.names or ()):
                     rows[field][rows[field] >= 0] += self._settings.start
         start, self._next = self._next, self._next + len(products["clean"])
-        return Result(start, **products)
+        return Result(start=start, **products)
 
     def _process(self, window: Window) -> dict[str, Any]:
         filled, missing, lost = bridge(window.samples, longest_bridge(self._settings.fs))
@@ -234,7 +234,8 @@ def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:
     body, tail = pipeline.push(samples), pipeline.flush()
     names = pipeline.signals + pipeline.tables
     return Result(
-        body.start, **{name: np.concatenate([getattr(body, name), getattr(tail, name)]) for name in names}
+        start=body.start,
+        **{name: np.concatenate([getattr(body, name), getattr(tail, name)]) for name in names},
     )
 
 

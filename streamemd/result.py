@@ -25,7 +25,7 @@ MODE_STATS = np.dtype(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The products that became final. Those that the kind of signal lacks are None.
 

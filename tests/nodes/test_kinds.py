@@ -51,7 +51,7 @@ def serve(address, caplog):
         pipeline = GroupedPipeline(FS, layout.channels, config.groups, types=types)
         parts, products = (pipeline.push(samples), pipeline.flush()), pipeline.signals + pipeline.tables
         expected = streamemd.Result(
-            0, **{name: np.concatenate([getattr(part, name) for part in parts]) for name in products}
+            start=0, **{name: np.concatenate([getattr(part, name) for part in parts]) for name in products}
         )
         stop = Event()
         with ExitStack() as stack:

@@ -61,7 +61,7 @@ def made_up(seconds, fs, channels, block, leads):
     clean[fs // 2 :: fs, :leads] += 1
     quality, beats = np.zeros((block, channels), QUALITY), np.zeros((block, leads), BEAT)
     quality["channel"], beats["channel"], beats["heart_rate"] = range(channels), range(leads), 60
-    yield clean + 5, Result(0, clean[:0], quality.ravel()[:0])
+    yield clean + 5, Result(start=0, clean=clean[:0], quality=quality.ravel()[:0])
     for at in range(0, seconds, block):
         rows, found, starts = quality.copy(), beats.copy(), fs * np.arange(at, at + block)[:, None]
         rows["start"], rows["stop"], rows["score"], found["r"] = starts, starts + fs, 0.9, starts + fs // 2
@@ -70,7 +70,10 @@ def made_up(seconds, fs, channels, block, leads):
         rows["reason"][~rows["usable"]] = "noise"
         events = np.array([(channels - 1, at * fs + 3, at * fs + 6, 0, 0.01, at + 1, False)], EVENT)
         raw = (clean + 5)[: len(clean) * (at + block < seconds)]
-        yield raw, Result(at * fs, clean, rows.ravel(), beats=found.ravel(), events=events)
+        yield (
+            raw,
+            Result(start=at * fs, clean=clean, quality=rows.ravel(), beats=found.ravel(), events=events),
+        )
 
 
 def test_a_day_takes_bounded_memory_and_under_10_mb():

@@ -45,7 +45,7 @@ def test_a_result_is_drawn_at_its_own_times(ecg):
 def test_a_long_trace_keeps_its_peaks(ecg):
     clean = np.zeros(300_000)
     clean[123_457] = 7
-    figure = plot(streamemd.Result(0, clean, ecg[1].quality[:0], spikes=clean))
+    figure = plot(streamemd.Result(start=0, clean=clean, quality=ecg[1].quality[:0], spikes=clean))
     (outline,) = figure.axes[0].collections[0].get_paths()
     assert outline.vertices[:, 1].max() == 7
     assert len(outline.vertices) < 5000
