@@ -11,9 +11,10 @@ from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
 from streamemd_nodes.node import dispatcher
 from streamemd_nodes.node.dispatcher import Dispatcher
 from streamemd_nodes.node.inbox import Inbox
+from streamemd_nodes.timeline import overload
 from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.transports import limits
-from streamemd_nodes.workers.jobs import Job, pack, unpack
+from streamemd_nodes.workers.jobs import Job, Turn, pack, unpack
 from streamemd_nodes.workers.pool import InProcess
 from streamemd_nodes.workers.workshop import Workshop
 
@@ -174,7 +175,8 @@ def test_streams_that_are_behind_move_to_an_idle_worker_and_lose_nothing(two_lea
     rig.work()
     rig.tick()
     assert len({stream.worker for stream in rig.streams.values()}) == 1
-    monkeypatch.setattr(dispatcher, "_MOVE_SECONDS", 0)
+    for threshold in ("_NO_ENSEMBLE_BEHIND", "_CALM_BEHIND"):
+        monkeypatch.setattr(overload, threshold, -1)
     for first in (4, 5, 6):
         for name in names:
             rig.accept(blocks(two_leads, name)[first])
@@ -196,6 +198,13 @@ def test_two_senders_under_one_name_get_advice_and_few_lines(two_leads, caplog):
     assert caplog.text.count("give each sender its own name") == 1
     assert caplog.text.count("bed: restarted") == 5
     assert "bed: ended" in caplog.text
+
+
+def test_a_wait_at_the_worker_does_not_move_a_samples_time(two_leads):
+    (block,) = blocks(two_leads[:25], "bed")
+    turn = Turn("bed", [block, End(block.topic, None)], [0.25, 0.0])
+    (outcome,) = Workshop([Group("ecg")]).do(Job(1000.0, [turn])).outcomes
+    assert outcome.products[-1].time == pytest.approx(999.75, abs=1e-9)
 
 
 def test_a_job_survives_the_wire(two_leads):

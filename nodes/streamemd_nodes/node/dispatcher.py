@@ -24,7 +24,6 @@ _JOBS_FOR_A_WORKER = 3  # some wait at the worker, so that it never idles
 _CROWD = 4  # streams; with more, blocks are gathered until they would yield output
 _PAUSE_SECONDS = 0.12  # or until their sender pauses for this long
 _SHARED_TURN_SECONDS, _LONE_TURN_SECONDS = 1.0, 10.0  # of signal
-_MOVE_SECONDS = 2.0  # in the queue; by then the stream has lost its ensemble
 _FAIR_BYTES = 2**18  # what a stream may queue however full the node is
 
 
@@ -179,14 +178,14 @@ class Dispatcher:
             stream.worker.line.append(stream)
 
     def _relieve_workers(self) -> None:
-        """Move streams that are far behind to a worker with less to do, such as a replacement."""
-        now, streams = time.monotonic(), self.streams.values()
-        late = [stream for stream in streams if stream.inbox.waited(now) > _MOVE_SECONDS]
-        if not late or any(stream.moving for stream in streams):
+        """Move streams whose ensemble is lowered to a worker with less to do, such as a replacement."""
+        streams = self.streams.values()
+        lowered = [stream for stream in streams if stream.outlet.is_lowered]
+        if not lowered or any(stream.moving for stream in streams):
             return
         weights = {worker: worker.weight for worker in self._workers.values()}
-        for stream in late:
-            if stream.worker is None or stream.ended or stream in self._replays:
+        for stream in lowered:
+            if stream.worker is None or stream.ended:
                 continue
             lightest = min(weights, key=weights.__getitem__)
             if weights[stream.worker] - weights[lightest] > 1.5 * stream.weight:

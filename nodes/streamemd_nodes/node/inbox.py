@@ -37,10 +37,6 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def waited(self, now: float) -> float:
-        """Seconds, for the oldest block."""
-        return self._entries[0].behind(now) if self._entries else 0.0
-
     def put(self, event: Input, now: float, ending: str = "ended") -> None:
         if isinstance(event, End) and self._entries and isinstance(self._entries[-1].event, End):
             return

@@ -23,6 +23,8 @@ class Outlet:
         self.stream = stream
         self.vitals: Vitals | None = None  # None between runs
         self.refused = 0  # samples that found the queue full
+        self.is_lowered = False  # by overload
+        self._usual_ensemble = 0
         self._send, self._load = send, load
         self._topic = Topic(stream, STATUS)
         self._begins: list[Begin] = []
@@ -76,6 +78,8 @@ class Outlet:
         if self.vitals is None:
             self.vitals = Vitals(begin.layout, report.figures["delay"])
             self.vitals.products = [begin.topic.product for begin in self._begins]
+            self._usual_ensemble = report.figures["ensemble"]
+        self.is_lowered = not report.last and report.figures["ensemble"] < self._usual_ensemble
         self.vitals.figures = report.figures
         if is_first:
             columns = tuple(name for name, value in self._row().items() if not isinstance(value, str))

@@ -1,7 +1,6 @@
 """The pipelines of one worker. Nothing that one stream does here can reach another."""
 
 import logging
-import math
 import time
 import traceback
 from collections.abc import Iterator, Sequence
@@ -15,7 +14,6 @@ from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.workers.jobs import Job, Outcome, Reply, Report, Turn
 from streamemd_nodes.workers.warming import warm_up_once
 
-_MOST_DRIFT = 1e-4  # between two machines' clocks
 _SHORTEST_RUN_SECONDS = 0.5  # no sensor reboots so quickly
 
 
@@ -26,14 +24,12 @@ class Workshop:
         self._groups = groups
         self._processors: dict[str, Processor] = {}
         self._notes: list[Note] = []
-        self._clock_offset, self._last_job = -math.inf, time.monotonic()
+        self._sent = 0.0
 
     def do(self, job: Job) -> Reply:
         """An outcome for each turn, and one for each idle stream that had something to give."""
         began = time.monotonic()
-        # The job that came quickest says most about the node's clock.
-        faded = self._clock_offset - _MOST_DRIFT * (began - self._last_job)
-        self._clock_offset, self._last_job = max(faded, job.sent - began), began
+        self._sent = job.sent
         outcomes = [self._attempt(turn) for turn in job.turns]
         for name in job.idle:
             outcome = self._attempt(Turn(name, ()))
@@ -44,8 +40,8 @@ class Workshop:
         return Reply(outcomes, time.monotonic() - began, notes)
 
     def _now(self) -> float:
-        """The node's clock, which stamps must be in wherever the worker runs."""
-        return time.monotonic() + self._clock_offset
+        """The node's clock when it sent this job, so that arrivals are exact wherever the worker runs."""
+        return self._sent
 
     def _attempt(self, turn: Turn) -> Outcome:
         products: list[Event | Report] = []
