@@ -46,6 +46,25 @@ def test_lanes_and_the_single_signal_sifter_match_scipy(siftings):
         np.testing.assert_allclose(alone, reference_emd.first_mode(lane - lane.mean(), siftings), atol=1e-8)
 
 
+@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-4), (np.float64, 1e-10)])
+@pytest.mark.parametrize("length", [4097, 4300, 13_000])
+def test_the_tiles_of_a_long_signal_leave_no_seam(dtype, error, length):
+    lanes = np.random.default_rng(3).standard_normal((length, 16))
+    lanes[:, 1] = np.sin(np.arange(length) / 1.7) + 0.4 * np.sin(np.arange(length) / 11)
+    lanes[:, 2] = 0
+    lanes[4050:4200, 3] = 0
+    lanes = lanes.astype(dtype)
+    expected = np.column_stack([reference_emd.first_mode(lane, 1) for lane in lanes.T[:5]])
+    np.testing.assert_allclose(first_modes(lanes, 1)[:, :5], expected, atol=error)
+
+
+def test_rillings_rule_counts_over_all_tiles():
+    time = np.arange(9000)[:, None]
+    lanes = np.sin(time / 1.3 + np.arange(16)) + np.sin(time / 4) * (time > 4000) * np.linspace(0, 1, 16)
+    expected = np.column_stack([reference_emd.first_mode(lane, None) for lane in lanes.T[::5]])
+    np.testing.assert_allclose(first_modes(lanes, 0)[:, ::5], expected, atol=1e-8)
+
+
 def test_a_plateau_has_its_extremum_in_the_middle():
     x = np.array([1, 1, 2, 2, 3, 3, 3, 3, 3, 0, 0, 0, 1, 1], float)
     assert find_extrema(x).tolist() == [6, 10]
