@@ -16,7 +16,7 @@ from .noise_modes import most_modes
 _ROUNDING = 1e-12  # a residue this small beside the signal holds only rounding errors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Decomposition:
     """Modes, fastest first, and what is left.
 
@@ -41,7 +41,7 @@ def finite_samples(x: Any) -> Floats:
     if not np.isfinite(samples).all():
         first = np.argwhere(~np.isfinite(samples))[0][0]
         raise StreamemdError(
-            f"sample {first} is NaN or infinite; fill the gap, or decompose the parts around it"
+            f"sample {first} is NaN or infinite; fill the gap, or take the parts around it one by one"
         )
     return samples
 
