@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable
 
 .PHONY: demo test lint install
 .NOTPARALLEL:
@@ -12,7 +12,7 @@ demo: $(VENV)/.monitor-installed
 
 # Compiling first spares each worker, and each node that a test starts, from doing it again.
 test: $(VENV)/.test-installed
-	$(BIN)/python -c "from streamemd.pipeline import warm_up; warm_up('ecg')"
+	$(BIN)/python -c "from streamemd_nodes.workers.warming import compile_kernels; compile_kernels('ecg')"
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.lint-installed
