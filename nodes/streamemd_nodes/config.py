@@ -148,6 +148,11 @@ KEYS, _GROUP_KEYS = (
 _Config = TypeVar("_Config", bound=CleaningConfig)
 
 
+def given_flags(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that are settings, and were given."""
+    return {key: value for key, value in arguments.items() if key in KEYS and value is not None}
+
+
 def load_config(path: Path | None, flags: Mapping[str, Any]) -> NodeConfig:
     """The file's settings, with flags taking their place where both are given."""
     config = _checked(NodeConfig, _read_toml(path) if path else {}, flags, path)

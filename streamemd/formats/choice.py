@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from streamemd.channels import listed, pick
+from streamemd.checks import as_list
 from streamemd.errors import StreamemdError
 from streamemd.formats.source import Channel
 
@@ -25,7 +26,7 @@ def main_group(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
 
 def named_group(channels: Sequence[Channel], names: str | Sequence[str]) -> list[int]:
     """The channels that labels, wildcards or "#N" name, in the order asked for."""
-    patterns = [names] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
+    patterns = as_list(names)
     if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
         raise StreamemdError(f"channels must be labels, such as ['II', 'V*', '#3'], not {names!r}")
     labels = [channel.label for channel in channels]

@@ -4,6 +4,7 @@ import bisect
 import math
 from contextlib import suppress
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,7 +39,7 @@ def open_edf(request: Request) -> Source:
         file.channels,
         file.fetch,
         file.gaps,
-        lambda: file.records.annotations(file.count, file.origin),
+        cache(lambda: file.records.annotations(file.count, file.origin)),  # gaps may ask for them too
         file.notes,
         file.start_time,
     )

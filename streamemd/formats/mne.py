@@ -10,6 +10,7 @@ import numpy as np
 
 from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
+from streamemd.extras import missing_extra
 from streamemd.formats.marked_gaps import PAUSE, with_gaps_at
 from streamemd.formats.recording import Annotation
 from streamemd.formats.source import Channel, Request, Source, cut_short
@@ -71,9 +72,7 @@ def _load(path: Path, name: str, function: str) -> tuple[Any, list[str]]:
             raw = getattr(mne.io, function)(path, preload=False, verbose="warning")
     except (ImportError, NotImplementedError, TypeError) as error:
         if isinstance(error, ImportError) or "v7.3" in str(error):  # MATLAB's HDF5 files need pymatreader
-            raise StreamemdError(
-                f"Reading {name} needs the 'mne' extra; install it with: pip install 'streamemd[mne]'"
-            ) from None
+            raise missing_extra("mne", f"Reading {name}") from None
         if "trials" in str(error):
             raise StreamemdError(f"{path} is cut into epochs. Export the continuous recording.") from None
         raise

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import StreamemdError
+from ..extras import import_extra
 
 RAW, CLEAN, LIFTED, P_WAVE, BAD = "#a6a6a6", "#0b5394", "#d55e00", "#009e73", "#f9dcd6"
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.7, 0.25, 0.45, 0.5  # inches
@@ -15,12 +15,7 @@ _LONGEST_LABEL = 14
 
 
 def require_matplotlib(feature: str) -> None:
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise StreamemdError(
-            f"{feature} needs the 'plot' extra; install it with: pip install 'streamemd[plot]'"
-        ) from None
+    import_extra("matplotlib", "plot", feature)
 
 
 def panels(

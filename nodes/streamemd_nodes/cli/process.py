@@ -31,12 +31,11 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.batch.batch import Batch
     from streamemd_nodes.batch.job import Recipe
     from streamemd_nodes.batch.runners import run_locally, run_on_cluster
-    from streamemd_nodes.config import KEYS, GroupConfig, load_cleaning
+    from streamemd_nodes.config import GroupConfig, given_flags, load_cleaning
 
     if arguments.report:
         require_matplotlib("--report")
-    flags = {key: value for key, value in vars(arguments).items() if key in KEYS and value is not None}
-    config = load_cleaning(arguments.config, flags)
+    config = load_cleaning(arguments.config, given_flags(vars(arguments)))
     groups, scheduler = config.groups, config.scheduler
     cores = None if arguments.jobs is None else whole("--jobs", arguments.jobs, 1, 256)
     if arguments.fs is not None:  # once, rather than for every file

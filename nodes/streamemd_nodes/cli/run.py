@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd_nodes.config import KEYS, load_config
+    from streamemd_nodes.config import given_flags, load_config
     from streamemd_nodes.node.metrics import serve_metrics
     from streamemd_nodes.node.node import Node
     from streamemd_nodes.transports import open_output, open_source
@@ -41,8 +41,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.workers.local import local_workers
     from streamemd_nodes.workers.warming import compile_kernels
 
-    flags = {key: value for key, value in vars(arguments).items() if key in KEYS and value is not None}
-    config = load_config(arguments.config, flags)
+    config = load_config(arguments.config, given_flags(vars(arguments)))
     origin, destinations = config.source_address, config.output_addresses
     keys = Keys.load(config.key, config.allow, config.server_key)
     stop, groups, pool = Flag(), config.groups, None

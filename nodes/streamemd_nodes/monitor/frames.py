@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.arrays import Floats, runs
 from streamemd_nodes.events import INPUT
 from streamemd_nodes.monitor.stream import MARKS, Stream
 
@@ -60,8 +60,7 @@ class Window:
             absent |= (
                 np.isnan(traces[product][::2]) & (starts >= ring.start) & (starts + self.step <= ring.stop)
             )
-        edges = np.flatnonzero(np.diff(absent, prepend=False, append=False))
-        return (self.start + self.step * edges).reshape(-1, 2).tolist()
+        return (self.start + self.step * runs(absent)).tolist()
 
     def _buckets(self, product: str, column: int) -> Floats:
         return self._stream.rings[product].read(column, self.start, self.stop).reshape(-1, self.step)

@@ -17,7 +17,7 @@ from pathlib import Path
 from urllib.parse import parse_qsl
 
 from streamemd.errors import StreamemdError
-from streamemd_nodes.extras import import_extra
+from streamemd.extras import import_extra
 from streamemd_nodes.monitor.board import Board
 from streamemd_nodes.monitor.frames import View
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from streamemd.errors import StreamemdError
-from streamemd_nodes.extras import import_extra
+from streamemd.extras import import_extra
 
 log = logging.getLogger(__name__)
 

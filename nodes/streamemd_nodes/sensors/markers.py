@@ -1,15 +1,14 @@
 """A replayed recording's annotations as an LSL marker stream."""
 
 import itertools
-import socket
+import math
 import time
 from collections.abc import Sequence
 
 from streamemd.errors import StreamemdError
 from streamemd.formats import Annotation
-from streamemd_nodes.transports.lsl.library import load_pylsl
+from streamemd_nodes.transports.lsl.library import linger, load_pylsl, source_id_of
 
-_LINGER_SECONDS = 1.0
 _BUFFERED_HUNDREDS = 10_000  # liblsl's unit for a stream without a rate
 
 
@@ -20,7 +19,7 @@ class MarkerOutlet:
         self, name: str, annotations: Sequence[Annotation], fs: float, length: int, loop: bool = False
     ) -> None:
         pylsl = load_pylsl()
-        source_id = f"streamemd:{socket.gethostname()}:{name}"
+        source_id = source_id_of(name)
         info = pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, source_id)
         info.set_channel_labels(["annotation"])
         try:
@@ -36,7 +35,7 @@ class MarkerOutlet:
             for onset, _, text in annotations
         )
         self._next = next(self._waiting, None)
-        self._last_push = -_LINGER_SECONDS
+        self._last_push = -math.inf
 
     def send_due(self, played: int, began: float, rate: float) -> None:
         """Sample number `n` is stamped `began + n / rate`, and so is a marker at that place."""
@@ -46,7 +45,5 @@ class MarkerOutlet:
             self._next, self._last_push = next(self._waiting, None), time.monotonic()
 
     def close(self) -> None:
-        # Closing discards what has not been sent.
-        while time.monotonic() < self._last_push + _LINGER_SECONDS and self._outlet.have_consumers():
-            time.sleep(0.02)
+        linger(self._last_push, self._outlet.have_consumers)
         del self._outlet

@@ -11,8 +11,8 @@ from importlib.metadata import version
 from typing import Any
 
 from streamemd.errors import StreamemdError
+from streamemd.extras import import_extra
 from streamemd.groups import Group
-from streamemd_nodes.extras import import_extra
 from streamemd_nodes.workers.link import Link, serve
 
 log = logging.getLogger(__name__)

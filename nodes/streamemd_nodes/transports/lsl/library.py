@@ -1,5 +1,8 @@
 """Loads pylsl, and what both directions need to know about it."""
 
+import socket
+import time
+from collections.abc import Callable
 from types import ModuleType
 
 from streamemd.errors import StreamemdError
@@ -7,6 +10,7 @@ from streamemd.errors import StreamemdError
 LOSSLESS = "lossless"  # the field of a description that marks a replay
 
 _BUFFERED_SAMPLES = 400_000
+_LINGER_SECONDS = 1.0
 
 
 def load_pylsl() -> ModuleType:
@@ -18,6 +22,16 @@ def load_pylsl() -> ModuleType:
             "to its file, or use a ZeroMQ address such as tcp://127.0.0.1:5556"
         ) from error
     return pylsl
+
+
+def source_id_of(name: str) -> str:
+    return f"streamemd:{socket.gethostname()}:{name}"
+
+
+def linger(last_push: float, has_consumers: Callable[[], bool]) -> None:
+    """Wait before closing, which discards what has not been sent, and what an inlet has not yet read."""
+    while time.monotonic() < last_push + _LINGER_SECONDS and has_consumers():
+        time.sleep(0.02)
 
 
 def buffer_seconds(fs: float) -> int:

@@ -1,7 +1,6 @@
 """Publishes each topic as an LSL stream of its own."""
 
 import logging
-import socket
 import time
 import zlib
 from dataclasses import replace
@@ -14,7 +13,7 @@ from streamemd.arrays import Floats
 from streamemd.errors import StreamemdError
 from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic, local_times
 from streamemd_nodes.transports.address import LslAddress
-from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
+from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, linger, load_pylsl, source_id_of
 
 if TYPE_CHECKING:
     from pylsl import StreamOutlet
@@ -24,7 +23,6 @@ log = logging.getLogger(__name__)
 # LSL cannot tell a sender to wait, so a lossless one keeps to what a reader surely manages.
 _SAFE_SAMPLES_A_SECOND = 100_000
 _SAFE_VALUES_A_SECOND = 2_000_000
-_LINGER_SECONDS = 1.0
 _IDLE_SECONDS = 60.0
 
 
@@ -70,11 +68,7 @@ class LslOutput:
                 del self._ended[topic], self._outlets[topic], self._formats[topic]
 
     def close(self) -> None:
-        # Closing discards what has not been sent, and what an inlet has not yet read.
-        while time.monotonic() < self._last_push + _LINGER_SECONDS and any(
-            map(self.has_subscriber, self._outlets)
-        ):
-            time.sleep(0.02)
+        linger(self._last_push, lambda: any(map(self.has_subscriber, self._outlets)))
         self._outlets.clear()
 
     def _begin(self, begin: Begin) -> None:
@@ -107,7 +101,7 @@ class LslOutput:
 
     def _make_outlet(self, name: str, begin: Begin) -> "StreamOutlet":
         pylsl, layout = self._pylsl, begin.layout
-        source_id = f"streamemd:{socket.gethostname()}:{name}"
+        source_id = source_id_of(name)
         if begin.columns is None:
             # An inlet rejoins any outlet of the same id, and would not notice another rate or other labels.
             source_id += f":{zlib.crc32(repr(layout).encode()):08x}"

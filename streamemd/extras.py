@@ -6,10 +6,14 @@ from types import ModuleType
 from streamemd.errors import StreamemdError
 
 
+def missing_extra(extra: str, feature: str) -> StreamemdError:
+    return StreamemdError(
+        f"{feature} needs the '{extra}' extra; install it with: pip install 'streamemd[{extra}]'"
+    )
+
+
 def import_extra(module: str, extra: str, feature: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise StreamemdError(
-            f"{feature} needs the '{extra}' extra; install it with: pip install 'streamemd[{extra}]'"
-        ) from None
+        raise missing_extra(extra, feature) from None
