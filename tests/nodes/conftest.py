@@ -69,7 +69,7 @@ class Command:
         command = [sys.executable, "-m", "streamemd_nodes", *map(str, arguments)]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         self.output = ""
-        self._lines = queue.SimpleQueue()
+        self._lines = queue.Queue()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 

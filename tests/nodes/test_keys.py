@@ -56,7 +56,7 @@ def client(role, endpoint, name):
 
 @pytest.fixture
 def warnings():
-    records, log = queue.SimpleQueue(), logging.getLogger("streamemd_nodes")
+    records, log = queue.Queue(), logging.getLogger("streamemd_nodes")
     log.addHandler(handler := QueueHandler(records))
     yield records
     log.removeHandler(handler)

@@ -101,7 +101,7 @@ def run_on_cluster(jobs: Sequence[Job], scheduler: str, tick: Callable[[], None]
     with closing(connect(scheduler)) as client:
         if not client.nthreads():
             log.info("Waiting for a worker; start one with: dask worker %s", scheduler)
-        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        done: queue.Queue[Any] = queue.Queue()
         pending = {client.submit(run_job, job, pure=False): job.number for job in jobs}
         for future in pending:
             future.add_done_callback(done.put)

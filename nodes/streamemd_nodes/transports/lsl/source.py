@@ -39,7 +39,7 @@ class LslSource:
         self._pylsl = load_pylsl()
         self._topic = Topic(address.name, RAW)
         self._visible: list[str] = []
-        self._backlog: queue.SimpleQueue[Event | Exception] = queue.SimpleQueue()
+        self._backlog: queue.Queue[Event | Exception] = queue.Queue()
         self._bytes_in = self._bytes_out = 0  # each is written by one thread only
         self._reading, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._follow, name="lsl-source", daemon=True)
