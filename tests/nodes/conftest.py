@@ -1,4 +1,5 @@
 import queue
+import signal
 import socket
 import subprocess
 import sys
@@ -66,7 +67,7 @@ class Command:
     """The streamemd command in a process of its own."""
 
     def __init__(self, arguments):
-        command = [sys.executable, "-m", "streamemd_nodes", *map(str, arguments)]
+        command = [sys.executable, "-X", "faulthandler", "-m", "streamemd_nodes", *map(str, arguments)]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         self.output = ""
         self._lines = queue.Queue()
@@ -87,7 +88,11 @@ class Command:
         pytest.fail(f"it exited without saying {text!r}:\n{self.output}")
 
     def finish(self, code=0):
-        self.process.wait(PATIENCE)
+        try:
+            self.process.wait(PATIENCE)
+        except subprocess.TimeoutExpired:
+            self.process.send_signal(signal.SIGABRT)  # it prints where each thread is, and the test fails
+            self.process.wait(PATIENCE)
         self._reader.join(PATIENCE)
         assert self.process.returncode == code, self.output
         assert "Traceback" not in self.output
