@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from streamemd_nodes.cli import main
-from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
+from streamemd_nodes.events import Begin, End, Layout, Rows, Samples, Topic
 from streamemd_nodes.node import dispatcher
 from streamemd_nodes.node.dispatcher import Dispatcher
 from streamemd_nodes.node.inbox import Inbox
@@ -35,8 +35,13 @@ def blocks(samples, stream, size=25, **more):
 class Crew:
     """Workers in this thread, which the test adds."""
 
-    def __init__(self):
-        self.workers, self._jobs = {}, []
+    def __init__(self, count=0, quota=math.inf):
+        self.workers, self.quota, self.spares_asked, self._jobs = {}, quota, 0, []
+        for number in range(count):
+            self.add(bytes([number]))
+
+    def add_spare(self):
+        self.spares_asked += 1
 
     def add(self, name):
         self.workers[name] = Workshop([Group("ecg")])
@@ -188,6 +193,69 @@ def test_streams_that_are_behind_move_to_an_idle_worker_and_lose_nothing(two_lea
         rig.finish(name)
         assert len(rig.clean(name)) == 175
     assert sorted(len(rig.statuses(name)) for name in names) == [1, 1, 2, 2]
+
+
+def begin(stream, channels=2, fs=250.0):
+    layout = Layout(fs, tuple(map(str, range(channels))), ("mV",) * channels)
+    return Begin(Topic(stream, "raw"), None, layout)
+
+
+def company(rig):
+    """The streams that share each busy worker."""
+    workers = {stream.worker for stream in rig.streams.values()}
+    return sorted("".join(sorted(stream.outlet.stream for stream in worker.streams)) for worker in workers)
+
+
+@pytest.mark.parametrize(("channels", "fs"), [(65, 100.0), (17, 1000.0)])
+@pytest.mark.parametrize(
+    ("order", "shared"),
+    [("abcdXY", ["XY", "ac", "bd"]), ("XYZab", ["XZ", "Y", "ab"]), ("aXbY", ["XY", "a", "b"])],
+)
+def test_wide_streams_and_the_others_leave_each_other_a_worker(order, shared, channels, fs):
+    rig = Rig(Crew(3, quota=2))
+    rig.feed(*(begin(name, channels, fs) if name.isupper() else begin(name) for name in order))
+    assert company(rig) == shared
+
+
+def test_a_spare_is_asked_for_only_once_the_last_is_taken():
+    rig = Rig(crew := Crew(3, quota=2))
+    rig.feed(*map(begin, "abcd"))
+    rig.tick()
+    assert crew.spares_asked == 0
+    rig.accept(begin("X", 65))
+    rig.tick()
+    assert crew.spares_asked == 1
+
+
+def test_overloaded_sensors_leave_the_spare_alone(two_leads, monkeypatch):
+    for threshold in ("_NO_ENSEMBLE_BEHIND", "_CALM_BEHIND"):
+        monkeypatch.setattr(overload, threshold, -1)
+    rig = Rig(Crew(2, quota=1))
+    for name in "abc":
+        rig.feed(*blocks(two_leads[:100], name))
+    while rig.has_work:
+        rig.work()
+    assert all(stream.outlet.is_lowered for stream in rig.streams.values())
+    rig.tick()
+    assert not any(stream.moving for stream in rig.streams.values())
+
+
+def test_a_sensor_that_comes_back_wide_is_flushed_and_leaves_its_neighbours(two_leads, expected):
+    rig = Rig(Crew(2, quota=1))
+    rig.feed(begin("a"), *blocks(two_leads, "b", lossless=True))
+    assert company(rig) == ["ab"]
+    rig.accept(begin("b", 65))
+    while rig.has_work:
+        rig.work()
+    assert company(rig) == ["a", "b"]
+    np.testing.assert_array_equal(rig.clean("b"), expected)
+    assert [len(start.layout.channels) for start in rig.of("b", "clean", Begin)] == [2, 65]
+
+
+def test_with_no_worker_to_spare_a_wide_stream_is_still_served():
+    rig = Rig(Crew(1))
+    rig.feed(begin("a"), begin("X", 65), begin("b"))
+    assert company(rig) == ["Xab"]
 
 
 def test_two_senders_under_one_name_get_advice_and_few_lines(two_leads, caplog):

@@ -132,7 +132,7 @@ def test_local_workers_give_what_process_gives_and_flush_on_sigterm(start, addre
     reports = len(ward.got["cot/status"])
     ward.read_until(lambda: len(ward.got["cot/status"]) > reports)
     page = build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/metrics").read().decode()
-    for line in ('samples_received_total{stream="cot"} 3075.0', "workers 2.0", "refusals_total 1.0"):
+    for line in ('samples_received_total{stream="cot"} 3075.0', "workers 3.0", "refusals_total 1.0"):
         assert f"streamemd_{line}" in page
     workers = psutil.Process(node.process.pid).children()
     for process in (*workers, node.process):  # as a service manager may
@@ -152,9 +152,38 @@ def test_a_killed_local_worker_is_replaced(start, ward, two_leads):
     node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--workers", 1)
     with ward.sending_live(two_leads[:, 0]):
         ward.read_until(lambda: ward.runs("bed"))
-        psutil.Process(node.process.pid).children()[0].kill()
+        for worker in psutil.Process(node.process.pid).children():  # the spare too
+            worker.kill()
         ward.read_until(lambda: len(ward.runs("bed")) == 2)
     assert ward.last_statuses("bed")[0]["dropped"] > 0
+
+
+def test_sensors_are_served_while_a_wide_streams_worker_is_stuck(start, ward, two_leads):
+    def cpu_seconds():
+        return np.array([sum(worker.cpu_times()[:2]) for worker in workers])
+
+    def outputs(name):
+        return len(ward.of(f"{name}/clean", "samples"))
+
+    node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--workers", 1)
+    lead, labels = two_leads[:, 0], [f"c{number}" for number in range(256)]
+    with ward.sending_live(lead), ward.sensor.context.socket(zmq.XPUB) as cap:
+        cap.rcvtimeo = 1000 * PATIENCE
+        cap.connect(ward.source)
+        cap.recv()
+        workers = psutil.Process(node.process.pid).children()
+        ward.read_until(lambda: all(map(outputs, BEDS)))
+        before = cpu_seconds()
+        cap.send_multipart([b"cap/raw/", message(np.repeat(lead, len(labels)), 0, channels=labels)])
+        ward.read_until(lambda: outputs("cap"))
+        stuck = workers[np.argmax(cpu_seconds() - before)]
+        stuck.suspend()
+        try:
+            wanted = {bed: outputs(bed) + 2 for bed in BEDS}
+            ward.read_until(lambda: all(outputs(bed) >= wanted[bed] for bed in BEDS))
+        finally:
+            stuck.kill()
+    assert [len(ward.runs(bed)) for bed in BEDS] == [1, 1]
 
 
 def test_streams_move_when_a_dask_worker_is_killed(start, ward, two_leads):

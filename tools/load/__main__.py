@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 import zmq
 
-from tools.load.sensors import FS, send_fast, send_live
+from tools.load.sensors import FS, WIDE, WIDE_FS, send_fast, send_live
 
 _PATIENCE_SECONDS = 180  # a first start compiles
 _GRACE_SECONDS = 0.1
@@ -31,6 +31,12 @@ def main() -> int:
     add("--sensors", type=_positive(int), default=100, help="default: 100")
     add("--seconds", type=_positive(float), default=600, help="default: 600")
     add("--packet-ms", type=_positive(float), default=100, help="signal in each packet (default: 100)")
+    add(
+        "--wide",
+        type=_positive(int),
+        default=0,
+        help=f"channels at {WIDE_FS} Hz in one more stream, not marked",
+    )
     add("--workers", type=int, help="passed to the node")
     add("--delay", type=_positive(float), help="passed to the node")
     add("--day", action="store_true", help="instead, replay one stream fast and follow the node's memory")
@@ -43,7 +49,7 @@ def main() -> int:
             return _follow_memory(node, messages, round(3600 * options.hours * FS))
     count, packet = options.sensors, max(1, round(options.packet_ms * FS / 1000))
     print(f"{count} sensors for {options.seconds:g} s, in packets of {packet} samples", flush=True)
-    with _rig(flags, count, send_live, count, options.seconds, packet) as (node, messages):
+    with _rig(flags, count, send_live, count, options.seconds, packet, options.wide) as (node, messages):
         return _mark(node, messages, count * round(options.seconds * FS), packet)
 
 
@@ -130,7 +136,7 @@ def _messages(subscriber: zmq.Socket, node: subprocess.Popen[str], streams: int)
             continue
         silent = 0
         stream, product, _ = topic.decode().split("/")
-        if product in ("clean", "quality", "status"):
+        if stream != WIDE and product in ("clean", "quality", "status"):
             message = msgpack.unpackb(payload)
             if message["type"] != "end":
                 yield stream, product, message

@@ -1,6 +1,7 @@
 """Sensors as a user would write them, with pyzmq and msgpack alone."""
 
 import heapq
+import threading
 import time
 from typing import Any
 
@@ -12,6 +13,7 @@ from streamemd.arrays import Floats
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 
 FS = 360
+WIDE, WIDE_FS = "wide", 1000
 _LOOP_SECONDS = 120
 _PATIENTS = 10
 _STAGGER_SECONDS = 3.0
@@ -28,12 +30,14 @@ def noisy_lead(seed: int) -> Floats:
     return samples + ecg_noise(len(samples), FS, white=0.03, mains=0.03, muscle=0.02, wander=0.05, seed=seed)
 
 
-def send_live(endpoint: str, count: int, seconds: float, packet: int) -> None:
+def send_live(endpoint: str, count: int, seconds: float, packet: int, wide_channels: int) -> None:
     """Each has its own connection and its own moment to start, and stamps by the monotonic clock."""
     leads = [noisy_lead(seed) for seed in range(min(count, _PATIENTS))]
     rng, total = np.random.default_rng(0), round(seconds * FS)
     with zmq.Context() as context:
         sockets = [_connect(context, endpoint, {}) for _ in range(count)]
+        if wide_channels:
+            threading.Thread(target=_send_wide, args=(endpoint, wide_channels, seconds)).start()
         starts = (time.monotonic() + rng.uniform(0, _STAGGER_SECONDS, count)).tolist()
         shifts = rng.integers(0, _LOOP_SECONDS * FS, count).tolist()
         due = sorted((start + (packet - 1) / FS, number, 0) for number, start in enumerate(starts))
@@ -62,6 +66,19 @@ def send_fast(endpoint: str, seconds: float) -> None:
             socket.send_multipart([b"bed0/raw/", _message(index, data, time=index / FS, lossless=True)])
         socket.send_multipart([b"bed0/raw/", _END])
         socket.recv()  # the node's unsubscribing; to hang up sooner could lose what it has not read
+
+
+def _send_wide(endpoint: str, channels: int, seconds: float) -> None:
+    """It joins a node that is already at work, for the middle half of the run."""
+    lead, packet = noisy_lead(0), WIDE_FS // 10
+    topic, layout = f"{WIDE}/raw/".encode(), {"fs": WIDE_FS, "channels": [f"c{n}" for n in range(channels)]}
+    with zmq.Context() as context, _connect(context, endpoint, {}) as socket:
+        start = time.monotonic() + seconds / 4
+        for index in range(0, round(seconds / 2 * WIDE_FS), packet):
+            time.sleep(max(0.0, start + (index + packet) / WIDE_FS - time.monotonic()))
+            data = np.repeat(_looped(lead, index, packet), channels)
+            socket.send_multipart([topic, _message(index, data, **layout)])
+        socket.send_multipart([topic, _END])
 
 
 def _connect(context: zmq.Context, endpoint: str, options: dict[int, int]) -> zmq.Socket:

@@ -58,8 +58,9 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         else:
             compile_kernels(*(group.kind for group in groups))  # once, and the workers find it cached
             if config.local_workers:
-                log.info("Starting workers: %d...", config.local_workers)
-                pool = stack.enter_context(local_workers(config.local_workers, groups))
+                spare = config.is_sink
+                log.info("Starting workers: %d%s...", config.local_workers, " and a spare" if spare else "")
+                pool = stack.enter_context(local_workers(config.local_workers, groups, spare=spare))
         node = Node(
             source, outputs, groups, console.show_status, sink=config.is_sink, pool=pool, metrics=metrics
         )

@@ -2,15 +2,21 @@
 
 import logging
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 from streamemd.errors import StreamemdError
 from streamemd_nodes.events import RAW, End, Event, Samples, Topic, size_of
 from streamemd_nodes.node.inbox import Inbox
 from streamemd_nodes.node.journal import Journal
 from streamemd_nodes.node.outlet import Outlet
+from streamemd_nodes.node.placement import (
+    Stream,
+    Worker,
+    better_off_elsewhere,
+    choose_worker,
+    is_wide,
+    weight_of,
+)
 from streamemd_nodes.node.status import Meter
 from streamemd_nodes.notes import Note
 from streamemd_nodes.transports import limits
@@ -27,32 +33,6 @@ _SHARED_TURN_SECONDS, _LONE_TURN_SECONDS = 1.0, 10.0  # of signal
 _FAIR_BYTES = 2**18  # what a stream may queue however full the node is
 
 
-@dataclass(eq=False)
-class Stream:
-    inbox: Inbox
-    outlet: Outlet
-    heard: float
-    weight: float = 0.0  # values a second
-    block_seconds: float = 0.0
-    ended: bool = False  # the last thing queued was an End
-    worker: "_Worker | None" = None
-    in_line: bool = False  # waiting for a turn, or having one
-    handed_over: int = 0  # samples in that turn
-    moving: bool = False  # it leaves its worker when this run has ended
-
-
-@dataclass(eq=False)
-class _Worker:
-    streams: set[Stream] = field(default_factory=set)
-    line: deque[Stream] = field(default_factory=deque)
-    jobs: deque[list[Stream]] = field(default_factory=deque)  # those sent and not yet answered
-    tick_due: bool = False
-
-    @property
-    def weight(self) -> float:
-        return sum(stream.weight for stream in self.streams)
-
-
 class Dispatcher:
     def __init__(
         self, pool: Pool, send: Callable[[Event], None], refuse: Callable[[StreamemdError], None]
@@ -63,7 +43,7 @@ class Dispatcher:
         self.has_served = False
         self.faults = 0  # pipelines lost to an exception or with their worker
         self._pool, self._send, self._refuse = pool, send, refuse
-        self._workers: dict[bytes, _Worker] = {}
+        self._workers: dict[bytes, Worker] = {}
         self._bytes = 0
         self._replays: set[Stream] = set()
         self._follow_workers()
@@ -95,7 +75,11 @@ class Dispatcher:
                 self.end(stream, "ended")
             return
         stream = stream or self._add(name, now)
-        stream.heard, stream.weight = now, event.layout.fs * len(event.layout.channels)
+        stream.heard, stream.weight = now, weight_of(event.layout)
+        if not stream.is_wide and is_wide(event.layout):
+            stream.is_wide = True
+            if stream.worker:
+                self._move(stream, "restarted")
         if isinstance(event, Samples):
             stream.block_seconds = len(event.data) / event.layout.fs
             (self._replays.add if event.lossless else self._replays.discard)(stream)
@@ -126,6 +110,8 @@ class Dispatcher:
     def tick(self) -> None:
         for worker in self._workers.values():
             worker.tick_due = bool(worker.streams)
+        if all(worker.streams for worker in self._workers.values()):
+            self._pool.add_spare()
         self._relieve_workers()
         for stream in self.streams.values():
             self._line_up(stream)
@@ -171,28 +157,22 @@ class Dispatcher:
         if stream.in_line or not stream.inbox or self._is_gathering(stream):
             return
         if stream.worker is None and self._workers:
-            stream.worker = min(self._workers.values(), key=lambda worker: worker.weight)
+            stream.worker = choose_worker(stream, self._workers.values(), self._pool.quota)
             stream.worker.streams.add(stream)
         if stream.worker:
             stream.in_line = True
             stream.worker.line.append(stream)
 
     def _relieve_workers(self) -> None:
-        """Move streams whose ensemble is lowered to a worker with less to do, such as a replacement."""
         streams = self.streams.values()
         lowered = [stream for stream in streams if stream.outlet.is_lowered]
-        if not lowered or any(stream.moving for stream in streams):
-            return
-        weights = {worker: worker.weight for worker in self._workers.values()}
-        for stream in lowered:
-            if stream.worker is None or stream.ended:
-                continue
-            lightest = min(weights, key=weights.__getitem__)
-            if weights[stream.worker] - weights[lightest] > 1.5 * stream.weight:
-                weights[stream.worker] -= stream.weight
-                weights[lightest] += stream.weight
-                stream.moving = True
-                self.end(stream, "moved to a less busy worker")
+        if lowered and not any(stream.moving for stream in streams):
+            for stream in better_off_elsewhere(lowered, self._workers.values(), self._pool.quota):
+                self._move(stream, "moved to a less busy worker")
+
+    def _move(self, stream: Stream, how: str) -> None:
+        stream.moving = True
+        self.end(stream, how)
 
     def _is_gathering(self, stream: Stream) -> bool:
         """A pipeline gives nothing until it holds its delay's worth, and each turn has a cost."""
@@ -223,7 +203,7 @@ class Dispatcher:
                 worker.jobs.append(streams)
                 self._pool.send(name, Job(now, turns, idle))
 
-    def _settle(self, worker: _Worker, outcomes: Sequence[Outcome]) -> None:
+    def _settle(self, worker: Worker, outcomes: Sequence[Outcome]) -> None:
         had_turn, refusals = worker.jobs.popleft(), list[str]()
         for outcome in outcomes:
             stream = self.streams[outcome.stream]
@@ -260,7 +240,7 @@ class Dispatcher:
         if self._workers.keys() == set(names):
             return
         gone = [self._workers.pop(name) for name in list(self._workers) if name not in names]
-        self._workers |= {name: _Worker() for name in names if name not in self._workers}
+        self._workers |= {name: Worker() for name in names if name not in self._workers}
         for worker in gone:
             log.warning(
                 "a worker was lost (its streams: %d; workers left: %d)", len(worker.streams), len(names)

@@ -4,6 +4,7 @@ It is encrypted with a key made at each start. CURVE never sends a server's publ
 succeeds without it, so only those whom the node gave that key can join.
 """
 
+import math
 import time
 from collections.abc import Collection, Iterator, Sequence
 
@@ -24,6 +25,8 @@ _ORPHANED_SECONDS = 30.0
 
 class Link:
     """The node's end: a pool of whichever workers have joined."""
+
+    quota = math.inf
 
     def __init__(self, host: str, groups: Sequence[Group]) -> None:
         self._groups = groups
@@ -63,6 +66,9 @@ class Link:
             self._next_ping = now + _PING_SECONDS
             for worker in list(self._joined):
                 self._send(worker, _PING)
+
+    def add_spare(self) -> None:
+        pass
 
     def wait(self, timeout: float) -> None:
         """Let workers join, before there are jobs."""

@@ -15,33 +15,47 @@ from streamemd_nodes.workers.link import Link, serve
 _CHECK_SECONDS = 1.0
 
 
+class _Processes(Link):
+    def __init__(self, count: int, groups: Sequence[Group], spare: bool) -> None:
+        super().__init__("127.0.0.1", groups)
+        self.quota = count
+        self._most = 2 * count if spare else count
+        self.processes = [_spawn(self) for _ in range(count + spare)]
+
+    def add_spare(self) -> None:
+        if len(self.workers) == len(self.processes) < self._most:
+            self.processes.append(_spawn(self))
+
+    def keep_alive(self, done: threading.Event) -> None:
+        while not done.wait(_CHECK_SECONDS):
+            for number, process in enumerate(self.processes):
+                if process.poll() is not None:
+                    _end(process)
+                    self.processes[number] = _spawn(self)
+
+
 @contextmanager
-def local_workers(count: int, groups: Sequence[Group]) -> Iterator[Link]:
-    """Yields once all are ready. One that dies is replaced."""
-    with closing(Link("127.0.0.1", groups)) as link:
-        processes, done = [_spawn(link) for _ in range(count)], threading.Event()
-        keeper = threading.Thread(target=_keep_alive, args=(processes, link, done), daemon=True)
+def local_workers(count: int, groups: Sequence[Group], *, spare: bool = False) -> Iterator[Link]:
+    """Yields once all are ready. One that dies is replaced.
+
+    With `spare`, one more stands ready, and another once that is taken, up to twice the count.
+    """
+    with closing(_Processes(count, groups, spare)) as pool:
+        done = threading.Event()
+        keeper = threading.Thread(target=pool.keep_alive, args=(done,), daemon=True)
         try:
-            while len(link.workers) < count:
-                link.wait(0.1)
-                if any(process.poll() is not None for process in processes):
+            while len(pool.workers) < len(pool.processes):
+                pool.wait(0.1)
+                if any(process.poll() is not None for process in pool.processes):
                     raise StreamemdError("a worker process died as it started; try fewer with --workers")
             keeper.start()
-            yield link
+            yield pool
         finally:
             done.set()
             if keeper.is_alive():
                 keeper.join()
-            for process in processes:
+            for process in pool.processes:
                 _end(process)
-
-
-def _keep_alive(processes: list[subprocess.Popen[bytes]], link: Link, done: threading.Event) -> None:
-    while not done.wait(_CHECK_SECONDS):
-        for number, process in enumerate(processes):
-            if process.poll() is not None:
-                _end(process)
-                processes[number] = _spawn(link)
 
 
 def _spawn(link: Link) -> subprocess.Popen[bytes]:

@@ -1,5 +1,6 @@
 """A node's view of its workers."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Protocol
 
@@ -9,6 +10,8 @@ from streamemd_nodes.workers.workshop import Workshop
 
 
 class Pool(Protocol):
+    quota: float  # how many workers the wide streams may fill, and how many the others
+
     @property
     def workers(self) -> Collection[bytes]:
         """The names of those that are ready. One that has left never comes back under its name."""
@@ -19,11 +22,15 @@ class Pool(Protocol):
     def replies(self) -> Iterator[tuple[bytes, Reply]]:
         """Those that are there now."""
 
+    def add_spare(self) -> None:
+        """Begin to start one more worker, if this pool can. Never waits."""
+
 
 class InProcess:
     """One worker, in the node's own thread."""
 
     workers = (b"node",)
+    quota = math.inf
 
     def __init__(self, groups: Sequence[Group]) -> None:
         self._workshop = Workshop(groups)
@@ -35,3 +42,6 @@ class InProcess:
     def replies(self) -> Iterator[tuple[bytes, Reply]]:
         while self._jobs:
             yield self.workers[0], self._workshop.do(self._jobs.pop(0))
+
+    def add_spare(self) -> None:
+        pass
