@@ -81,9 +81,27 @@ def upemd(
     return each_channel(x, threads, decompose)
 
 
-def masking_emd(x: Any, fs: float, **options: Any) -> Decomposition:
+def masking_emd(
+    x: Any,
+    fs: float,
+    *,
+    frequencies: Any = None,
+    amplitudes: Any = None,
+    max_modes: int | None = None,
+    siftings: int = 10,
+    threads: int | None = None,
+) -> Decomposition:
     """Decompose by masking EMD (Yang 2.4): `upemd` with two phases, one mask and its negative."""
-    return upemd(x, fs, phases=2, **options)
+    return upemd(
+        x,
+        fs,
+        frequencies=frequencies,
+        amplitudes=amplitudes,
+        phases=2,
+        max_modes=max_modes,
+        siftings=siftings,
+        threads=threads,
+    )
 
 
 def ma_upemd(
@@ -147,6 +165,30 @@ def ma_upemd(
     return each_channel(x, threads, decompose)
 
 
-def mama_emd(x: Any, fs: float, **options: Any) -> Decomposition:
+def mama_emd(
+    x: Any,
+    fs: float,
+    *,
+    spikes: Any = None,
+    window: int = 20,
+    threshold: float = 2.0,
+    frequency: float | None = None,
+    amplitude: float | None = None,
+    max_modes: int | None = None,
+    siftings: int = 10,
+    threads: int | None = None,
+) -> Decomposition:
     """Decompose by masking-aided MA-EMD (Yang 4): `ma_upemd` with two phases."""
-    return ma_upemd(x, fs, phases=2, **options)
+    return ma_upemd(
+        x,
+        fs,
+        spikes=spikes,
+        window=window,
+        threshold=threshold,
+        frequency=frequency,
+        amplitude=amplitude,
+        phases=2,
+        max_modes=max_modes,
+        siftings=siftings,
+        threads=threads,
+    )
