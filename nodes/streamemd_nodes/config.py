@@ -1,6 +1,5 @@
 """A node's settings, from a TOML file, from flags or from both. See docs/configuration.md."""
 
-import codecs
 import difflib
 import math
 import os
@@ -13,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group, naming_group
+from streamemd_nodes.text import decode_edited
 from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address, parse_destination
 
 _MAX_FILE_BYTES = 2**20
@@ -238,10 +238,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise StreamemdError(f"cannot read {path}: {error.strerror}; give the path of a TOML file") from None
     if len(content) > _MAX_FILE_BYTES:
         raise StreamemdError(f"{path} is too large to be a configuration; give the path of a TOML file")
-    # Windows editors and shells write byte-order marks and UTF-16.
-    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(decode_edited(content))
     except UnicodeDecodeError:
         raise StreamemdError(f"{path} is not UTF-8 text; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

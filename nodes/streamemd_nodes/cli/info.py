@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from streamemd_nodes.cli import selection
 from streamemd_nodes.cli.printing import print_lines
 from streamemd_nodes.console import Console
+from streamemd_nodes.text import as_clock
 
 if TYPE_CHECKING:
     from streamemd.formats import Reader
@@ -84,6 +85,5 @@ def _channel_table(reader: "Reader") -> Iterator[str]:
 
 
 def _duration(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    clock = f" ({minutes // 60}:{minutes % 60:02}:{rest:02})" if minutes else ""
+    clock = f" ({as_clock(seconds)})" if round(seconds) >= 60 else ""
     return f"{round(seconds, 3):.12g} s{clock}"

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from streamemd.formats.writers import Description
+from streamemd_nodes.text import as_clock
 
 _MOST_DRAWN = 12
 _FEWEST_SAMPLES = 32
@@ -52,5 +53,4 @@ class Subject:
         return self.description.units[channel]
 
     def clock(self, sample: int) -> str:
-        minutes, seconds = divmod(round(sample / self.fs), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return as_clock(sample / self.fs)

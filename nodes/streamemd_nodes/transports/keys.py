@@ -1,6 +1,5 @@
 """CURVE key files, in ZeroMQ's own certificate format. See docs/security.md."""
 
-import codecs
 import logging
 import os
 import re
@@ -10,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamemd.errors import StreamemdError
+from streamemd_nodes.text import decode_edited
 
 log = logging.getLogger(__name__)
 
@@ -113,9 +113,7 @@ def _read(path: str | Path, part: str) -> bytes:
         raise StreamemdError(
             f"cannot read the key {path}: {cause}; `streamemd keys NAME` makes keys"
         ) from None
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    text = raw.decode(encoding, "replace").replace("\r", "\n")
-    key = dict(_ENTRY.findall(text)).get(part, "").encode()
+    key = dict(_ENTRY.findall(decode_edited(raw, "replace"))).get(part, "").encode()
     if not _is_key(key):
         suffix = SECRET_SUFFIX if part == "secret" else PUBLIC_SUFFIX
         raise StreamemdError(
