@@ -6,11 +6,13 @@ Run nothing else meanwhile. `peers` needs the `tools` extra.
 """
 
 import argparse
+import multiprocessing
 import os
 import resource
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -89,8 +91,13 @@ def peers() -> None:
 
 def threads() -> None:
     x = ecg(8 * 4096).reshape(8, -1).T
-    one, two = least_seconds([(partial(ours, x, count), 1) for count in (1, 2)], 30)
+    # Processes share no lock, so they show what the machine allows at that moment.
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        works: list[Callable[[], Any]] = [partial(ours, x, 1), partial(ours, x, 2)]
+        works.append(lambda: list(pool.map(ours, np.hsplit(x, 2))))
+        one, two, apart = least_seconds([(work, 1) for work in works], 30)
     print(f"Eight channels of 4096 samples: two threads run {one / two:.2f} times as fast as one")
+    print(f"Two processes, with four channels each, run {one / apart:.2f} times as fast")
 
 
 def length() -> None:
