@@ -227,6 +227,17 @@ def test_a_spare_is_asked_for_only_once_the_last_is_taken():
     assert crew.spares_asked == 1
 
 
+@pytest.mark.parametrize(("names", "share"), [("a", 1 / 2), ("ab", 1), ("abX", 1)])
+def test_the_load_leaves_out_an_idle_spare(names, share, monkeypatch):
+    do, noted = Workshop.do, []
+    monkeypatch.setattr(Workshop, "do", lambda self, job: replace(do(self, job), busy=1.0))
+    rig = Rig(Crew(3, quota=2))
+    rig.feed(*(begin(name, 65 if name.isupper() else 2) for name in names))
+    monkeypatch.setattr(rig.meter, "note", lambda samples, busy: noted.append(busy))
+    rig.work()
+    assert sum(noted) == pytest.approx(share)
+
+
 def test_overloaded_sensors_leave_the_spare_alone(two_leads, monkeypatch):
     for threshold in ("_NO_ENSEMBLE_BEHIND", "_CALM_BEHIND"):
         monkeypatch.setattr(overload, threshold, -1)

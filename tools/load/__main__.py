@@ -56,7 +56,7 @@ def main() -> int:
 def _mark(node: psutil.Process, messages: Messages, sent: int, packet: int) -> int:
     """An output's delay runs from when the packet with its first sample was due to when it comes here."""
     delays, ensembles, loads, last_rows, got = [], set[int](), [], {}, 0
-    began, spent = None, 0.0
+    began, spent, stolen = None, 0.0, _stolen_seconds()
     for stream, product, message in messages:
         if began is None:
             began, spent = time.monotonic(), _cpu_seconds(node)
@@ -79,6 +79,7 @@ def _mark(node: psutil.Process, messages: Messages, sent: int, packet: int) -> i
     print(f"within the stated {stated:.2f} s plus 100 ms: {share:.2%} of {len(delays)} outputs")
     print(f"delay: median {median:.3f} s, 99th percentile {high:.3f} s, longest {most:.3f} s")
     print(f"node: {cores:.2f} cores, median load {np.median(loads):.0%}, {_megabytes(node):.0f} MB")
+    print(f"CPU time that a host took from this machine: {_stolen_seconds() - stolen:.1f} s")
     return 0 if got == sent and not dropped and len(ensembles) == 1 and share >= 0.99 else 1
 
 
@@ -161,6 +162,11 @@ def _megabytes(node: psutil.Process) -> float:
 
 def _cpu_seconds(node: psutil.Process) -> float:
     return float(sum(sum(process.cpu_times()[:2]) for process in (node, *node.children())))
+
+
+def _stolen_seconds() -> float:
+    """Only a virtual machine loses any, and only Linux counts it."""
+    return float(getattr(psutil.cpu_times(), "steal", 0.0))
 
 
 def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:

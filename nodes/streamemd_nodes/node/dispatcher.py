@@ -121,11 +121,16 @@ class Dispatcher:
         self._send_jobs()
         for name, reply in self._pool.replies():
             if worker := self._workers.get(name):
-                self.meter.note(0, reply.busy / len(self._workers))
+                self.meter.note(0, reply.busy / self._workers_on_duty())
                 for note in reply.notes:
                     self.journal.tell(note)
                 self._settle(worker, reply.outcomes)
         self._follow_workers()
+
+    def _workers_on_duty(self) -> float:
+        """Spares do not count, or the load would never reach 1."""
+        in_use = sum(bool(worker.streams) for worker in self._workers.values())
+        return max(in_use, min(len(self._workers), self._pool.quota))
 
     def _add(self, name: str, now: float) -> Stream:
         if len(self.streams) >= limits.MAX_STREAMS:
