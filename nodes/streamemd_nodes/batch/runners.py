@@ -8,14 +8,15 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from streamemd.parallel import thread_count
 from streamemd_nodes.batch.job import PROGRESS_SECONDS, Job, Outcome, run_job
-from streamemd_nodes.workers.cluster import connect
+from streamemd_nodes.shutdown import GRACE_SECONDS
+from streamemd_nodes.workers.cluster import connect, disconnect
 from streamemd_nodes.workers.warming import compile_kernels
 
 log = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ class _Worker:
 
     def end(self) -> None:
         self._process.kill()
-        self._process.join()
+        self._process.join(GRACE_SECONDS)
         self.pipe.close()
 
 
@@ -98,7 +99,9 @@ def _exit_with_parent() -> None:
 
 def run_on_cluster(jobs: Sequence[Job], scheduler: str, tick: Callable[[], None]) -> Outcomes:
     """A task for each file. Dask runs a task again if its worker dies."""
-    with closing(connect(scheduler)) as client:
+    with ExitStack() as stack:
+        client = connect(scheduler)
+        stack.callback(disconnect, client)
         if not client.nthreads():
             log.info("Waiting for a worker; start one with: dask worker %s", scheduler)
         done: queue.Queue[Any] = queue.Queue()

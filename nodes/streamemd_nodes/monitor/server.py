@@ -20,6 +20,7 @@ from streamemd.errors import StreamemdError
 from streamemd.extras import import_extra
 from streamemd_nodes.monitor.board import Board
 from streamemd_nodes.monitor.frames import View
+from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 
 log = logging.getLogger(__name__)
 
@@ -146,7 +147,7 @@ def serve(board: Board, port: int = 0) -> Iterator[Server]:
         try:
             yield server
         finally:
-            server.shutdown()
+            finish_within(GRACE_SECONDS, server.shutdown)
 
 
 def announce(url: str) -> None:

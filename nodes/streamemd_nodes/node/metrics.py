@@ -8,6 +8,7 @@ from typing import Any
 
 from streamemd.errors import StreamemdError
 from streamemd.extras import import_extra
+from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 
 log = logging.getLogger(__name__)
 
@@ -74,5 +75,5 @@ def serve_metrics(address: str) -> Iterator[Metrics]:
     try:
         yield metrics
     finally:
-        server.shutdown()
+        finish_within(GRACE_SECONDS, server.shutdown)
         server.server_close()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import zmq
 
 from streamemd.errors import StreamemdError
+from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.keys import Keys
 
@@ -95,8 +96,8 @@ class Link:
         # The socket goes first: without its gate, it would admit any key.
         self.socket.close(round(1000 * linger))
         if self._gate is not None:
-            self._gate.stop()
-        self._context.term()
+            finish_within(GRACE_SECONDS, self._gate.stop)
+        finish_within(linger + GRACE_SECONDS, self._context.term)
 
     def _watch(self) -> zmq.Socket:
         events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED

@@ -13,6 +13,7 @@ from typing import Any
 from streamemd.errors import StreamemdError
 from streamemd.extras import import_extra
 from streamemd.groups import Group
+from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.workers.link import Link, serve
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ _FIRST_WORKER_SECONDS = 180.0  # it may have to compile
 
 
 def connect(scheduler: str) -> Any:
-    """A Dask client, which the caller closes."""
+    """A Dask client, for the caller to `disconnect`."""
     distributed = import_extra("distributed", "dask", "--scheduler")
     try:
         return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -31,6 +32,10 @@ def connect(scheduler: str) -> Any:
         raise StreamemdError(
             f"cannot reach a Dask scheduler at {scheduler} ({error}); start one with: dask scheduler"
         ) from None
+
+
+def disconnect(client: Any) -> None:
+    finish_within(GRACE_SECONDS, client.close)
 
 
 @contextmanager
@@ -58,7 +63,7 @@ class _Tasks:
         self.futures: dict[str, Any] = {}
 
     def close(self) -> None:
-        self._client.close()
+        disconnect(self._client)
 
     def update(self, link: Link) -> None:
         if self._client.status == "closed":  # a client gives up for good when its scheduler stays away

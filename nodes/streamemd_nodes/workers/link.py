@@ -12,6 +12,7 @@ import zmq
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
+from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.workers.jobs import Job, Reply, pack, unpack
 from streamemd_nodes.workers.workshop import Workshop
 
@@ -21,6 +22,7 @@ _PING_SECONDS = 0.25
 _DEAD_AFTER_SECONDS = 5.0  # ZeroMQ's own thread answers, so a busy worker does not seem dead
 _HELLO_SECONDS = 2.0
 _ORPHANED_SECONDS = 30.0
+_LINGER_SECONDS = 0.2
 
 
 class Link:
@@ -40,7 +42,7 @@ class Link:
         try:
             self._socket.bind(f"tcp://[{host}]:*" if ":" in host else f"tcp://{host}:*")
         except zmq.ZMQError as error:
-            self._socket.context.destroy(linger=0)
+            _close(self._socket)
             raise StreamemdError(f"cannot listen for workers on {host}: {error}; try --workers 0") from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.key = public.decode()
@@ -78,7 +80,12 @@ class Link:
     def close(self) -> None:
         for worker in list(self._joined):
             self._send(worker, _STOP)
-        self._socket.context.destroy(linger=200)
+        _close(self._socket, _LINGER_SECONDS)
+
+    def forget_workers(self) -> None:
+        """For workers that were killed. A message for a dying peer is what makes libzmq hang at closing."""
+        self._joined.clear()
+        self._ready.clear()
 
     def _send(self, worker: bytes, message: bytes) -> None:
         try:
@@ -98,7 +105,7 @@ def serve(endpoint: str, key: str) -> None:
     try:
         _work(socket)
     finally:
-        socket.context.destroy(linger=0)
+        _close(socket)
 
 
 def _work(socket: zmq.Socket) -> None:
@@ -117,6 +124,11 @@ def _work(socket: zmq.Socket) -> None:
             elif message[:1] == _JOB and workshop:
                 socket.send(_REPLY + pack(workshop.do(unpack(message[1:]))))
             heard = time.monotonic()
+
+
+def _close(socket: zmq.Socket, linger: float = 0.0) -> None:
+    socket.close(round(1000 * linger))
+    finish_within(linger + GRACE_SECONDS, socket.context.term)
 
 
 def _socket(role: int, ipv6: bool) -> zmq.Socket:

@@ -6,10 +6,11 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
+from streamemd_nodes.shutdown import GRACE_SECONDS
 from streamemd_nodes.workers.link import Link, serve
 
 _CHECK_SECONDS = 1.0
@@ -53,7 +54,8 @@ def local_workers(count: int, groups: Sequence[Group], *, spare: bool = False) -
         finally:
             done.set()
             if keeper.is_alive():
-                keeper.join()
+                keeper.join(GRACE_SECONDS)
+            pool.forget_workers()
             for process in pool.processes:
                 _end(process)
 
@@ -73,8 +75,11 @@ def _spawn(link: Link) -> subprocess.Popen[bytes]:
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
-    with process:
-        process.kill()
+    process.kill()
+    assert process.stdin
+    process.stdin.close()
+    with suppress(subprocess.TimeoutExpired):  # one that waits on a disk dies only afterwards
+        process.wait(GRACE_SECONDS)
 
 
 def _exit_with_the_node() -> None:
