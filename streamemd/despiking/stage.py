@@ -1,17 +1,19 @@
 """The steps that EEG, PPG and generic signals share. Each kind sets its own scales."""
 
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..decomposition.spikes import mark_spans
 from ..decomposition.stream_modes import StreamModes
 from ..filters.baseline import CONTEXT_CYCLES, fit_baseline
 from ..filters.high_cut import cut_above
 from ..filters.mains import fit_mains
 from ..numerics import quantile
 from ..parallel import map_threads
-from ..quality.channel import ChannelQuality
+from ..quality.channel import ChannelQuality, ChannelTraces, QualityRule
 from ..quality.rows import QUALITY, quality_rows
 from ..result import EVENT
 from ..settings import Settings
@@ -19,8 +21,10 @@ from ..streaming.history import History
 from ..streaming.spans import Spans
 from ..streaming.windows import Window
 from .faults import Fault, FaultRule, remove_faults
+from .rails import remove_rails
 
 _SLOWEST_WAVE_HZ = 0.35  # below sleep's slow waves and any pulse
+_EASING_SHARE = 0.5  # of the delay
 _LONGEST_CONTEXT = 2**19  # samples
 
 
@@ -35,10 +39,11 @@ class DespikingStage:
         settings: Settings,
         rule: FaultRule,
         band: tuple[float, float],
-        quality: ChannelQuality,
+        quality: QualityRule,
         past: int,
     ) -> None:
-        self._settings, self._rule, self._quality = settings, rule, quality
+        self._settings, self._rule = settings, rule
+        self._qualities = [ChannelQuality(settings.fs, quality) for _ in range(settings.channels)]
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or band)
         self._drift_below = self._low if settings.band else _SLOWEST_WAVE_HZ / settings.fs
         self.hop_share = 0.5
@@ -54,6 +59,8 @@ class DespikingStage:
         )
         self._searched = max(past, 2 * settings.span)
         self._histories = [History() for _ in range(settings.channels)]
+        self._baselines = [0.0] * settings.channels  # at the first sample that is not final
+        self._refined = [History() for _ in range(settings.channels)]
         self.past = max(self._searched, for_drift, self._recent)
 
     @staticmethod
@@ -77,15 +84,24 @@ class DespikingStage:
 
         def work(channel: int) -> tuple[Any, ...]:
             raw, absent = np.ascontiguousarray(window.samples[skipped:, channel]), missing[skipped:, channel]
-            hum = fit_mains(raw, self._settings.fs, self._settings.mains)
-            x = raw - hum
-            faults = [fault.moved(skipped) for fault in remove_faults(x, self._rule)]
-            x = self._levelled(self._continued(x, skipped, window, channel), window, self._slow_modes)
-            verdicts = [
-                self._quality.assess(raw, x[skipped:], hum, absent, span, ensemble > 0) for span in recent
-            ]
+            x = raw.copy()
+            rails = remove_rails(x, self._rule)
+            railed = _under(rails, len(x))
+            hum = fit_mains(x, self._settings.fs, self._settings.mains)
+            hum[absent | railed] = 0  # a line across them has none
+            x -= hum
+            faults = remove_faults(x, self._rule)
+            x = self._continued(x, skipped, window, channel)
+            x = x - self._eased(self._baseline(x, window, self._slow_modes), window, channel)
             clean, lifted = self._refine(x, window, channel)
-            faults = sorted(faults + lifted, key=lambda fault: fault.first)
+            level = refined = x[skipped:]
+            if self._high < 0.5 or self._settings.remove:
+                refined = self._refined[channel].extend(window, clean)[skipped:]
+            traces = ChannelTraces(raw, hum, level, refined, absent, railed, _under(faults, len(raw)))
+            verdicts = [self._qualities[channel].assess(traces, span, ensemble > 0) for span in recent]
+            faults = sorted(
+                [fault.moved(skipped) for fault in rails + faults] + lifted, key=lambda fault: fault.first
+            )
             return clean, self._shown(faults, window), self._events(channel, faults, window), verdicts
 
         done = map_threads(work, range(self._settings.channels), self._settings.threads)
@@ -108,10 +124,19 @@ class DespikingStage:
             x = x + quantile(known - x[begin - len(known) : begin], 0.5)
         return history.extend(window, x[begin:])
 
-    def _levelled(self, x: Floats, window: Window, modes: StreamModes) -> Floats:
+    def _baseline(self, x: Floats, window: Window, modes: StreamModes) -> Floats:
         if not self._low:
-            return x
-        return x - fit_baseline(x, window.start, len(x) - window.stop, self._low, modes, self._drift_below)
+            return np.zeros(len(x))
+        return fit_baseline(x, window.start, len(x) - window.stop, self._low, modes, self._drift_below)
+
+    def _eased(self, baseline: Floats, window: Window, channel: int) -> Floats:
+        """Start where the last window's baseline stood. A new verdict on the drift would draw a step."""
+        if window.start + window.begin:
+            baseline[window.begin :] += (self._baselines[channel] - baseline[window.begin]) * _easing(
+                len(baseline) - window.begin
+            )
+        self._baselines[channel] = baseline[min(window.settled, len(baseline) - 1)]
+        return baseline
 
     def _refine(self, x: Floats, window: Window, channel: int) -> tuple[Floats, list[Fault]]:
         """The finished signal from `window.begin` on, and anything more that was lifted out of it."""
@@ -148,3 +173,12 @@ class DespikingStage:
                 rows.append((channel, start, stop, time, (stop - start) / fs, fault.height, fault.is_step))
                 self._reported[channel] = stop
         return rows
+
+
+@lru_cache(maxsize=8)
+def _easing(length: int) -> Floats:
+    return np.cos(np.minimum(np.arange(length) / (_EASING_SHARE * length), 1) * np.pi / 2) ** 2
+
+
+def _under(faults: list[Fault], length: int) -> Flags:
+    return mark_spans(length, [(fault.first, fault.stop - 1) for fault in faults])

@@ -1,5 +1,7 @@
 """Cleaning one lead by Karagiannis's rule: whole modes are kept or dropped, and no beat is remembered."""
 
+import numpy as np
+
 from ..arrays import Flags, Floats
 from ..decomposition.selection import in_band
 from ..decomposition.stream_modes import StreamModes
@@ -7,6 +9,7 @@ from ..filters.drift import fit_drift
 from ..settings import Settings
 from ..streaming.windows import Window
 from .beat import Beat
+from .cleaned import Cleaned
 from .waves import MASK_HZ, lift_waves
 
 _USUAL_BAND = (0.5, 40.0)
@@ -19,11 +22,13 @@ class BandCleaner:
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or _USUAL_BAND)
         self.modes = StreamModes(seed=settings.seed)
 
-    def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Floats:
+    def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Cleaned:
         first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
         # A window holds too few cycles of the slowest modes for them to be trusted.
-        lead = (lead - fit_drift(lead, self._low, 3) if self._low else lead)[first:]
+        level = lead - fit_drift(lead, self._low, 3) if self._low else lead
+        lead = level[first:]
         spans = [(beat.qrs_on - first, beat.qrs_off - first) for beat in beats]
         qrs = lift_waves(lead, spans, MASK_HZ / self._fs)
         modes, residue = self.modes.decompose(lead - qrs, window.start + first)
-        return qrs + modes[in_band(modes, 0, self._high)].sum(axis=0) + residue
+        clean = qrs + modes[in_band(modes, 0, self._high)].sum(axis=0) + residue
+        return Cleaned(clean, level, *np.zeros((2, len(level))))

@@ -1,10 +1,14 @@
 """The work on one lead of a window, and what it remembers."""
 
+from typing import NamedTuple
+
 from ..arrays import Flags, Floats
+from ..filters.restraint import Restraint
 from ..settings import Settings
 from ..streaming.windows import Window
 from .band_cleaner import BandCleaner
 from .beat import Beat
+from .cleaned import Cleaned
 from .cleaner import LeadCleaner
 from .delineation import mark_beats
 from .p_evidence import PEvidence
@@ -13,23 +17,36 @@ from .waves import marked_waves
 _LONGEST_PR_SECONDS = 0.2
 
 
+class LeadProducts(NamedTuple):
+    """The signals run from `window.begin` on."""
+
+    beats: list[Beat]
+    clean: Floats
+    qrs: Floats
+    p_wave: Floats
+    cleaned: Cleaned  # over the whole window
+
+
 class Lead:
     def __init__(self, settings: Settings) -> None:
         self._fs = settings.fs
         self._cleaner = BandCleaner(settings) if settings.rule == "band" else LeadCleaner(settings)
+        self._restraint = Restraint(settings.fs)
         self._p_evidence = PEvidence()
         self._final: list[Beat] = []  # as indices into the last window
         self._start = 0
 
     def process(
-        self, lead: Floats, window: Window, found: list[int], missing: Flags, ensemble: int
-    ) -> tuple[list[Beat], Floats, Floats, Floats]:
-        """The beats at `found`, which were not final before; then clean, QRS and P from `window.begin` on."""
+        self, raw: Floats, lead: Floats, window: Window, found: list[int], missing: Flags, ensemble: int
+    ) -> LeadProducts:
+        """`lead` is `raw` less its hum, and `found` the R peaks that were not final before."""
         new = [Beat(r, *marks) for r, marks in zip(found, mark_beats(lead, self._fs, found), strict=True)]
         beats = self._earlier(window.start - self._start) + new
         self._cleaner.modes.ensemble = ensemble
-        clean = self._cleaner.clean(lead, window, beats, missing)
-        first = len(lead) - len(clean)
+        cleaned = self._cleaner.clean(lead, window, beats, missing)
+        first = len(lead) - len(cleaned.samples)
+        cleaned = cleaned._replace(samples=self._restraint.apply(cleaned.samples, raw, window))
+        clean = cleaned.samples[first:]
         self._p_evidence.check(clean, first, new, window.settled)
         self._final, self._start = [beat for beat in beats if beat.r < window.settled], window.start
 
@@ -42,7 +59,7 @@ class Lead:
         qrs = marked_waves(clean, complexes, self._fs)
         p_wave = marked_waves(clean - qrs, due([(beat.p_on, beat.p_off) for beat in new], 0), self._fs)
         part = slice(window.begin - first, None)
-        return new, clean[part], qrs[part], p_wave[part]
+        return LeadProducts(new, clean[part], qrs[part], p_wave[part], cleaned)
 
     def _earlier(self, moved: int) -> list[Beat]:
         """The final beats that are still inside the window. Their P waves have all been published."""

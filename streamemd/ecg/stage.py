@@ -16,6 +16,7 @@ from ..settings import Settings
 from ..streaming.spans import Spans
 from ..streaming.windows import Window
 from .detector import BeatDetector
+from .error import estimate_error
 from .lead import Lead
 from .synthetic import ecg_noise, synthetic_ecg
 
@@ -61,6 +62,7 @@ class EcgStage:
         settings = self._settings
         raw, absent = np.ascontiguousarray(window.samples.T), np.ascontiguousarray(missing.T)
         hum = np.array([fit_mains(lead, settings.fs, settings.mains) for lead in raw])
+        hum[absent] = 0  # a line across a gap has none
         leads = raw - hum
         found = self._find_beats(leads.T, window, missing)
         places = [beat.number - window.start for beat in found]
@@ -71,12 +73,13 @@ class EcgStage:
 
         def work(channel: int) -> tuple[Any, ...]:
             lead, quality = self._leads[channel]
-            beats, *waves = lead.process(leads[channel], window, places, absent[channel], ensemble)
-            verdicts = [
-                quality.assess(raw[channel], hum[channel], absent[channel], r, confidence, span)
-                for span in spans
-            ]
-            return *waves, beats, verdicts
+            made = lead.process(raw[channel], leads[channel], window, places, absent[channel], ensemble)
+            verdicts = []
+            for span in spans:
+                verdict = quality.assess(raw[channel], hum[channel], absent[channel], r, confidence, span)
+                error = estimate_error(made.cleaned, settings.fs, absent[channel], span, verdict.error)
+                verdicts.append(verdict._replace(error=error))
+            return made.clean, made.qrs, made.p_wave, made.beats, verdicts
 
         *waves, beats, verdicts = zip(
             *map_threads(work, range(settings.channels), settings.threads), strict=True

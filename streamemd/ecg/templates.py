@@ -10,6 +10,7 @@ from ..numerics import dot, flattened
 _UNLIKE = 0.3  # a misfit above this share of the QRS's energy is another shape, whatever the noise
 _SAME_SHAPE = 0.03  # and one this much above the best is the same
 _SPREAD = 0.6  # more is allowed in noise: this times the best misfit
+_SAME_INTERVAL, _OTHER_INTERVAL = 0.25, 0.03  # a log ratio; the least weight of a beat beyond it
 _P_IS_USUAL, _P_IS_ABSENT = 0.9, 0.05  # prior chances; the rest is "any other height"
 _FINE_SECONDS = 0.012
 _STANDS_OUT = 4.0  # times the usual power of the detail
@@ -44,27 +45,30 @@ def compare(qrs: Floats, beats: Floats, at: int, slack: int) -> Floats:
 
 
 @kernel
-def weigh(misfits: Floats, recency: Floats, weights: Floats) -> float:
-    """Fill in each beat's weight in the template. Returns how many equal beats they are worth."""
-    best = np.inf
+def likenesses(misfits: Floats, intervals: Floats, interval: float) -> Floats:
+    """From 0 to 1: how like this beat each earlier one is, by its QRS and by the interval before it.
+
+    An early beat has another T wave, even where this lead shows it with the usual QRS.
+    """
+    best, found = np.inf, np.zeros(len(misfits))
     for misfit in misfits:
         best = min(best, misfit)
-    if best > _UNLIKE:
-        return 0.0
-    total = squares = 0.0
-    for j in range(len(misfits)):
+    for j in range(len(misfits) if best <= _UNLIKE else 0):
         excess = (misfits[j] - best) / (_SAME_SHAPE + _SPREAD * best)
         likeness = np.exp(-excess * excess)
-        weights[j] = recency[j] * likeness if likeness > 0.02 else 0.0
-        total, squares = total + weights[j], squares + weights[j] * weights[j]
-    return total * total / squares
+        timing = np.exp(-((np.log(intervals[j] / interval) / _SAME_INTERVAL) ** 2))
+        found[j] = likeness * max(timing, _OTHER_INTERVAL) if likeness > 0.02 else 0.0
+    return found
 
 
 @kernel
-def average(beats: Floats, spans: Indices, weights: Floats, shifts: Floats, mean: Floats) -> tuple[int, int]:
-    """Add up in `mean` the weighted mean of the shifted beats, each over its own span. Returns its span."""
-    length = len(mean)
-    behind, earliest, latest = np.zeros(length), length, 0
+def average(beats: Floats, spans: Indices, weights: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+    """The weighted mean of the shifted beats, each over its own span, and its trust from 0 to 1.
+
+    Trust grows with the beats behind a sample. One alone earns none, since it may have held an artefact.
+    """
+    length = beats.shape[1]
+    mean, behind, squares = np.zeros(length), np.zeros(length), np.zeros(length)
     for j in range(len(beats)):
         if weights[j] > 0:
             whole = int(np.floor(shifts[j]))
@@ -72,15 +76,18 @@ def average(beats: Floats, spans: Indices, weights: Floats, shifts: Floats, mean
             a, b = weight * -u * (1 - u) * (2 - u) / 6, weight * (1 + u) * (1 - u) * (2 - u) / 2
             c, d = weight * (1 + u) * u * (2 - u) / 2, weight * -(1 + u) * u * (1 - u) / 6
             first, stop = max(spans[j, 0] + 1 - whole, 0), min(spans[j, 1] - 2 - whole, length)
-            earliest, latest = min(earliest, first), max(latest, stop)
-            source, into, counted = beats[j][first + whole - 1 :], mean[first:], behind[first:]
+            source, into = beats[j][first + whole - 1 :], mean[first:]
+            counted, squared = behind[first:], squares[first:]
             for t in range(stop - first):
                 into[t] += a * source[t] + b * source[t + 1] + c * source[t + 2] + d * source[t + 3]
                 counted[t] += weight
+                squared[t] += weight * weight
+    trust = np.zeros(length)
     for t in range(length):
         if behind[t] > 0:
             mean[t] /= behind[t]
-    return earliest, latest
+            trust[t] = max(1 - squares[t] / (behind[t] * behind[t]), 0.0)
+    return mean, trust
 
 
 @kernel
@@ -123,14 +130,17 @@ def refit_qrs(template: Floats, beat: Floats) -> None:
 
 
 @kernel
-def add_faded(template: Floats, into: Floats, fade: int, fade_out: bool) -> None:
-    """Add the template, rising over its first `fade` samples and perhaps falling over its last."""
-    n = len(template)
+def add_faded(template: Floats, trust: Floats, into: Floats, fade: int, fade_out: bool) -> None:
+    """Add what is trusted of the template, rising over `fade` samples and perhaps falling at its end."""
+    n, backed = len(template), np.zeros(len(template))
+    for t in range(n):
+        backed[t] = min(2 * trust[t], 1.0)
+    backed = running_mean(backed, fade)
     for t in range(fade):
         template[t] *= (t + 0.5) / fade
         template[n - 1 - t] *= (t + 0.5) / fade if fade_out else 1.0
     for t in range(n):
-        into[t] += template[t]
+        into[t] += backed[t] * template[t]
 
 
 @kernel

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..decomposition.stream_modes import StreamModes, mean_frequencies
 from ..despiking.faults import Fault, FaultRule
 from ..despiking.stage import DespikingStage
-from ..quality.channel import ChannelQuality
+from ..quality.channel import QualityRule
 from ..settings import Settings
 from ..streaming.history import History
 from ..streaming.windows import Window
@@ -18,6 +18,8 @@ from .artefacts import find_blinks, muscle_noise, slow_part
 _BAND = (0.1, math.inf)  # Hz; sleep's slow waves start at 0.5
 _WIDEST_POP_SECONDS = 0.06
 _SHORTEST_BRAIN_SPIKE = 0.02  # seconds
+_STEP_SECONDS = 0.012  # an interictal spike takes twice as long to rise
+_FASTEST_HZ = 30.0
 _POP_DEVIATIONS = 5.0
 _LINEAR = StreamModes(ensemble=0)
 _ARTEFACT_SECONDS = 3.0  # of context, to learn what is calm
@@ -35,10 +37,16 @@ class EegStage(DespikingStage):
             round(0.75 * fs),
             _POP_DEVIATIONS,
             steps=True,
-            round_from=_SHORTEST_BRAIN_SPIKE * fs,
+            narrow=max(_SHORTEST_BRAIN_SPIKE * fs, 2),
+            tip=lags[-1],
+            abrupt=max(round(_STEP_SECONDS * fs), 2),
         )
         super().__init__(
-            settings, rule, _BAND, ChannelQuality(fs, most_noise=100, muscle=True), round(3 * fs)
+            settings,
+            rule,
+            _BAND,
+            QualityRule(most_noise=100, fastest=_FASTEST_HZ, muscle=True),
+            round(3 * fs),
         )
         self._blinks = [History() for _ in range(settings.channels)]
 
@@ -59,7 +67,7 @@ class EegStage(DespikingStage):
                 lifted[blinks[-1].first : blinks[-1].stop] = blink.shape
             # The baseline was fitted with the blinks in, so what they added to it goes too.
             lifted = self._blinks[channel].extend(window, lifted[window.begin :])
-            x = x - self._levelled(lifted, window, _LINEAR)
+            x = x - lifted + self._baseline(lifted, window, _LINEAR)
         if "muscle" in remove:
             x = np.concatenate([x[:first], x[first:] - muscle_noise(modes, hertz, fs)])
         return super()._refine(x, window, channel)[0], blinks

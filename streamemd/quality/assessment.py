@@ -1,5 +1,6 @@
 """The verdict on one span of one channel."""
 
+import math
 from typing import NamedTuple
 
 
@@ -11,8 +12,9 @@ class Assessment(NamedTuple):
     reason: str
     noise_percent: float
     distance: float
+    error: float = math.nan
 
 
 def unmeasurable(reason: str) -> Assessment:
     """The verdict on a span that holds no signal to measure."""
-    return Assessment(0.0, False, reason, float("nan"), float("nan"))
+    return Assessment(0.0, False, reason, math.nan, math.nan)

@@ -7,6 +7,8 @@ from streamemd.streaming.gaps import longest_bridge
 
 _MOST_MISSING = 0.5  # of a span, in however short runs
 _SHORTEST_FLAT = 1.6  # seconds; a noise-free heart at 30 a minute rests for nearly as long
+_SHORTEST_STUCK, _FEWEST_STUCK, _ENOUGH_STUCK = 0.04, 6, 100  # seconds, but within so many samples
+_USUAL_RUN, _OVER_USUAL_RUN = 0.98, 5  # a quantile of the runs' lengths, and a multiple of it
 
 
 def find_gaps(missing: Flags, fs: float) -> Flags:
@@ -25,6 +27,19 @@ def find_flat(raw: Floats, fs: float) -> Flags:
     flat[1:] = unchanged
     flat[:-1] |= unchanged
     return flat
+
+
+def find_stuck(raw: Floats, missing: Flags, fs: float) -> Flags:
+    """Mark runs of one value far longer than this signal's usual ones, which a coarse converter makes."""
+    unchanged, stuck = (raw[1:] == raw[:-1]) & ~missing[1:], np.zeros(len(raw), np.bool_)
+    if np.count_nonzero(unchanged) >= _FEWEST_STUCK - 1:
+        lengths = np.diff(np.flatnonzero(np.concatenate([[True], ~unchanged, [True]])))
+        usual = np.sort(lengths)[int(_USUAL_RUN * (len(lengths) - 1))]
+        shortest = max(
+            _FEWEST_STUCK, round(min(_SHORTEST_STUCK * fs, _ENOUGH_STUCK)), _OVER_USUAL_RUN * usual
+        )
+        stuck[1:] = long_runs(unchanged, shortest - 1)
+    return stuck
 
 
 def intact_around(dropouts: Flags, span: slice) -> slice:

@@ -37,7 +37,7 @@ class EcgQuality:
         confidence: Sequence[float],
         span: slice,
     ) -> Assessment:
-        """Judge one span.
+        """Judge one span. Its `error` is the input's noise, for the stage to refine by what the cleaner did.
 
         Parameters
         ----------
@@ -71,35 +71,36 @@ class EcgQuality:
         reading = self._meter.read(lead)
         percent = self._meter.percent(reading)
         if is_clipped(raw, missing[intact], span, self._fs):
-            score, reason = 0.0, "clipped"
-        else:
-            score, reason = self._score(lead, hum_left(mains[span]), beats, span, percent, suspected)
-        return Assessment(score, not reason, reason, percent, reading.distance)
+            return Assessment(0.0, False, "clipped", percent, reading.distance)
+        score, reason, noise = self._score(lead, hum_left(mains[span]), beats, span, percent, suspected)
+        return Assessment(score, not reason, reason, percent, reading.distance, noise)
 
     def _score(
         self, x: Floats, hum: float, beats: list[int], span: slice, percent: float, suspected: bool
-    ) -> tuple[float, str]:
+    ) -> tuple[float, str, float]:
+        """The score, the reason and the noise's standard deviation."""
         # Near half a slow rate there is mostly aliased QRS, which differs from beat to beat.
         highest = min(_BAND[1], 0.4 * self._fs)
         ecg = Bands(x, self._fs).between(_BAND[0], highest, RATE)
         size = deviation(ecg)
         if not size:
-            return 0.0, "flat"
-        if is_fibrillating(ecg, suspected):
-            return 0.0, "no_beats"
+            return 0.0, "flat", math.nan
         step = len(ecg) / len(x)
         stop = max(2, round(span.stop * step))
         resampled = slice(min(round(span.start * step), stop - 2), stop)
+        noise = noise_ratio(ecg, [round(r * step) for r in beats], resampled, highest / _BAND[1])
+        amount = min(noise, 1.0) * size
 
+        if is_fibrillating(ecg, suspected):
+            return 0.0, "no_beats", amount
         if not any(r >= span.start - _LONGEST_PAUSE * self._fs for r in beats):
             if hum > _TOO_NOISY * size:
-                return 0.0, "mains"
+                return 0.0, "mains", amount
             drowned = percent > 100 and deviation(ecg[resampled]) > self._usable_size
-            return 0.0, "noise" if drowned else "no_beats"
+            return 0.0, "noise" if drowned else "no_beats", amount
 
-        noise = noise_ratio(ecg, [round(r * step) for r in beats], resampled, highest / _BAND[1])
         score = 1 / (1 + (math.hypot(noise, hum / size) / _TOO_NOISY) ** 2)
         if score < 0.5:
-            return score, "mains" if hum / size > noise else "noise"
+            return score, "mains" if hum / size > noise else "noise", amount
         self._usable_size = size
-        return score, ""
+        return score, "", amount

@@ -19,6 +19,7 @@ QUALITY = np.dtype(
         ("distance", np.float64),
         ("missing", np.int64),  # samples absent from the span
         ("ensemble", np.int64),  # the members that cleaned it; fewer than were set means overload
+        ("error", np.float64),  # the estimated RMS error of `clean`, in the input's units
     ]
 )
 
@@ -31,9 +32,9 @@ def quality_rows(
     ensemble: int,
 ) -> Rows:
     """A row for each span and channel, from each channel's verdicts; spans count from ``start``."""
-    rows = [
-        (channel, start + span.start, start + span.stop, *verdicts[channel][i], absent, ensemble)
-        for i, span in enumerate(spans)
-        for channel, absent in enumerate(missing[span].sum(axis=0).tolist())
-    ]
+    rows = []
+    for i, span in enumerate(spans):
+        for channel, absent in enumerate(missing[span].sum(axis=0).tolist()):
+            *verdict, error = verdicts[channel][i]
+            rows.append((channel, start + span.start, start + span.stop, *verdict, absent, ensemble, error))
     return np.array(rows, QUALITY)

@@ -212,7 +212,7 @@ class Processor:
             rows = np.zeros(count, QUALITY)
             rows["channel"], rows["start"], rows["stop"] = np.arange(count), start, stop
             rows["reason"], rows["missing"] = self._hole_reason, stop - start
-            rows["noise_percent"] = rows["distance"] = np.nan
+            rows["noise_percent"] = rows["distance"] = rows["error"] = np.nan
             rows = np.delete(rows, self._pipeline.untouched)
             times, local = (np.full(len(rows), time) for time in self._hole_times)
             yield LocalRows(
