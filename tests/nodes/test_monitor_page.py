@@ -43,6 +43,7 @@ def test_the_demos_page_advances_finds_a_heart_rate_and_reports_the_end(page, st
     expect(plot).not_to_have_attribute("data-stop", first)
     assert plot.screenshot() != picture
     expect(page.locator("#labels .name")).to_have_text(["II raw", "II clean", "II QRS", "II P wave"])
+    expect(page.locator("#labels .error:visible")).to_have_text([re.compile(r"error . 0\.\d+ mV")])
     page.select_option("#arrangement", "modes")
     expect(page.locator("#labels .name").last).to_have_text("II mode 5")
 

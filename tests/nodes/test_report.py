@@ -66,6 +66,7 @@ def made_up(seconds, fs, channels, block, leads):
         rows, found, starts = quality.copy(), beats.copy(), fs * np.arange(at, at + block)[:, None]
         rows["start"], rows["stop"], rows["score"], found["r"] = starts, starts + fs, 0.9, starts + fs // 2
         rows["score"][starts[:, 0] == seconds * 2 // 3 * fs, 0] = 0.1
+        rows["error"] = 0.00123 / rows["score"]
         rows["usable"] = rows["score"] > 0.5
         rows["reason"][~rows["usable"]] = "noise"
         events = np.array([(channels - 1, at * fs + 3, at * fs + 6, 0, 0.01, at + 1, False)], EVENT)
@@ -91,6 +92,8 @@ def test_a_day_takes_bounded_memory_and_under_10_mb():
     assert "86,400 beats" in page.text
     assert "864 spikes and 0 steps" in page.text
     assert "16:00:00, score 0.10, noise" in page.figures["The spans with the lowest scores"]
+    assert "0.0014 (0.0014) mV" in page.text  # the unusable span's error is left out
+    assert "mV" in page.figures["The estimated error over time"]
     assert "Unusable spans over time" in page.figures
     assert "hours" in page.figures["Heart rate over time"]
 

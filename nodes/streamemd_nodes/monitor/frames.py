@@ -151,7 +151,7 @@ def _lanes(
         if "clean" in products:
             spans = stream.spans.get(channel, ())
             unusable = [span[:2] for span in spans if span.reason and span.stop > window.start]
-            lane |= {"score": score, "reason": reason, "unusable": unusable}
+            lane |= {"score": score, "reason": reason, "error": stream.error(channel), "unusable": unusable}
         lanes.append(lane)
     return lanes
 

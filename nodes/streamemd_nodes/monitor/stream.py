@@ -24,6 +24,7 @@ class Span(NamedTuple):
     stop: float
     score: float
     reason: str  # empty if the span is usable
+    error: float | None
 
 
 def number(value: object) -> float | None:
@@ -70,7 +71,8 @@ class Stream:
             start, stop = number(row.get("start")), number(row.get("stop"))
             if start is not None and stop is not None:
                 reason = "" if row.get("usable") else str(row.get("reason") or "unusable")[:32]
-                self.spans[int(channel)].append(Span(start, stop, number(row.get("score")) or 0.0, reason))
+                score, error = number(row.get("score")) or 0.0, number(row.get("error"))
+                self.spans[int(channel)].append(Span(start, stop, score, reason, error))
 
     def playhead(self, now: float) -> int:
         """Output comes in blocks. Each is let out at the signal's pace, so that the traces glide."""
@@ -89,6 +91,11 @@ class Stream:
         spans = list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
         reason = next((span.reason for span in reversed(spans) if span.reason), "")
         return statistics.fmean(span.score for span in spans) if spans else None, reason
+
+    def error(self, channel: int) -> float | None:
+        """The largest estimated error of the last few spans."""
+        spans = list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
+        return max((span.error for span in spans if span.error is not None), default=None)
 
     def worst_channel(self) -> int:
         count = len(self.rings["clean"].layout.channels)

@@ -103,6 +103,14 @@ def quality(figure: Any, subject: Subject, timeline: Timeline) -> None:
     bar.set_ticks([0, 0.5, 1], labels=["0, worthless", "0.5", "1, clean"], fontsize=8)
 
 
+def error(figure: Any, subject: Subject, timeline: Timeline) -> None:
+    grid, bins = _lanes(figure, len(subject.drawn)), timeline.error
+    edges = bins.edges / _time_axis(grid[-1], subject)
+    for axes, n in zip(grid, subject.drawn, strict=True):
+        axes.stairs(np.nan_to_num(bins.high[:, n]), edges, color=CLEAN, fill=True)
+        name(axes, subject.label(n), subject.unit(n))
+
+
 def heart_rate(figure: Any, subject: Subject, timeline: Timeline, channels: list[int]) -> None:
     grid, bins = _lanes(figure, len(channels)), timeline.heart_rate
     times = bins.middles / _time_axis(grid[-1], subject)

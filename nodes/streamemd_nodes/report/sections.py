@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from streamemd import StreamemdError, twelve_lead
 from streamemd.ecg.twelve_lead.leads import shared_unit
 from streamemd_nodes.report import figures
@@ -79,6 +81,12 @@ def _quality(page: Page, summary: Summary) -> None:
     page.figure("Each channel's quality over time", figures.quality, subject, timeline)
     if timeline.score.width > subject.span and timeline.unusable.count.any():  # a mean hides brief trouble
         page.figure("Unusable spans over time", figures.counts, subject, timeline.unusable, "unusable spans")
+    if timeline.error.count[:, subject.drawn].any():
+        page.add(
+            "p",
+            "The estimated RMS error of the cleaned signal in usable spans, at its largest in each stretch.",
+        )
+        page.figure("The estimated error over time", figures.error, subject, timeline)
     rows = []
     for n in sorted(subject.kinds, key=lambda n: (timeline.usable[n], timeline.scored[n])):
         judged, ecg = max(timeline.judged[n], 1), subject.kinds[n] == "ecg"
@@ -90,9 +98,28 @@ def _quality(page: Page, summary: Summary) -> None:
         )
         usable, missing = _percent(timeline.usable[n], judged), _percent(timeline.missing[n], judged)
         score = f"{timeline.scored[n] / judged:.2f}"
-        rows.append((subject.label(n), usable, score, missing, found, ", ".join(reasons)))
-    heads = ("Channel, worst first", "Usable", "Mean score", "Missing", "Found", "Why not usable")
+        rows.append(
+            (subject.label(n), usable, score, _errors(summary, n), missing, found, ", ".join(reasons))
+        )
+    heads = (
+        "Channel, worst first",
+        "Usable",
+        "Mean score",
+        "Error: mean (largest)",
+        "Missing",
+        "Found",
+        "Why not usable",
+    )
     page.table(heads, rows, folded=f"Figures for each of the {len(rows)} channels")
+
+
+def _errors(summary: Summary, channel: int) -> str:
+    bins = summary.timeline.error
+    if not (count := bins.count[:, channel].sum()):
+        return ""
+    mean = np.nansum(bins.mean[:, channel] * bins.count[:, channel]) / count
+    mean, largest = (float(f"{value:.2g}") for value in (mean, np.nanmax(bins.high[:, channel])))
+    return f"{mean:g} ({largest:g}) {summary.subject.unit(channel)}".strip()
 
 
 def _worst(page: Page, summary: Summary) -> None:

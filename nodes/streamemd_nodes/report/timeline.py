@@ -46,7 +46,7 @@ class Timeline:
         width = max(math.ceil(length / _TRACE_BINS), 1)
         self.raw, self.clean = (Bins(length, width, len(self._drawn)) for _ in range(2))
         spans = subject.span * max(math.ceil(length / subject.span / _ROW_BINS), 1)
-        self.score, self.unusable, self.events = (Bins(length, spans, channels) for _ in range(3))
+        self.score, self.error, self.unusable, self.events = (Bins(length, spans, channels) for _ in range(4))
         self.heart_rate = Bins(length, max(math.ceil(length / _ROW_BINS), 1), channels)
         self.judged, self.usable, self.scored, self.missing, self.beats, self.steps = np.zeros((6, channels))
         self.reasons: defaultdict[int, Counter[str]] = defaultdict(Counter)  # in samples
@@ -67,6 +67,7 @@ class Timeline:
     def _add_quality(self, rows: Rows) -> None:
         channels, lengths = rows["channel"], rows["stop"] - rows["start"]
         self.score.add_rows(rows["start"], channels, rows["score"])
+        self.error.add_rows(rows["start"], channels, np.where(rows["usable"], rows["error"], np.nan))
         np.add.at(self.judged, channels, lengths)
         np.add.at(self.usable, channels, lengths * rows["usable"])
         np.add.at(self.scored, channels, lengths * rows["score"])

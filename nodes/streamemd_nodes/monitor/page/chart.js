@@ -1,6 +1,6 @@
 // One Bokeh plot holds every lane: lane n lies between y = -n and y = -n - 1.
 
-import { byId, element, grade, resize, verdict, write } from "./text.js";
+import { byId, element, grade, resize, say, verdict, write } from "./text.js";
 
 const INKS = {
   input: ["raw", "#9aa5b1"], spikes: ["spikes", "#e07b00"], modes: ["modes", "#0d7f86"],
@@ -116,15 +116,18 @@ export class Chart {
 function showLabels({ lanes, channels }, dense) {
   byId("chart").style.setProperty("--least", `${LEAST_PIXELS * lanes.length + 34}px`);
   byId("labels").className = dense ? "dense" : "";
-  const make = () => element("div", "lane", element("span", "name"), element("span"), element("span", "scale"));
+  const make = () => element("div", "lane", element("span", "name"), element("span"),
+    element("span", "error"), element("span", "scale"));
   const labels = resize(byId("labels"), lanes.length, make);
   lanes.forEach((lane, n) => {
-    const [name, quality, scale] = labels[n].children;
+    const [name, quality, error, scale] = labels[n].children;
     const height = `${Number(lane.height.toPrecision(2))} ${lane.unit}`;
     write(name, `${channels[lane.channel]} ${lane.title}`);
     write(quality, `${dense || lane.score == null ? "" : "quality "}${verdict(lane)}`, grade(lane));
+    const estimate = lane.error == null ? "" : `error \u2248 ${Number(lane.error.toPrecision(2))} ${lane.unit}`;
+    say(error, dense ? "" : estimate);
     write(scale, `\u2195 ${height}`);
-    labels[n].title = `${channels[lane.channel]}: the lane is ${height} high`;
+    labels[n].title = `${channels[lane.channel]}: the lane is ${height} high${estimate && `; ${estimate}`}`;
   });
 }
 
