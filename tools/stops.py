@@ -16,6 +16,7 @@ from contextlib import ExitStack
 import msgpack
 import numpy as np
 import zmq
+from streamemd_nodes.workers.warming import compile_kernels
 
 from streamemd.ecg.synthetic import synthetic_ecg
 
@@ -31,8 +32,12 @@ def _free_endpoint() -> str:
 
 def _read_until(node: subprocess.Popen[str], text: str) -> None:
     assert node.stdout
-    if not any(text in line for line in node.stdout):
-        raise SystemExit(f"the sink ended without saying {text!r}")
+    said = ""
+    for line in node.stdout:
+        if text in line:
+            return
+        said += line
+    raise SystemExit(f"the sink ended without saying {text!r}:\n{said}")
 
 
 def stop_once(context: zmq.Context, samples: np.ndarray) -> float:
@@ -69,6 +74,7 @@ def main() -> None:
     parser.add_argument("--stops", type=int, default=200)
     parser.add_argument("--busy", type=int, default=2, help="processes that only burn CPU time meanwhile")
     arguments = parser.parse_args()
+    compile_kernels("ecg")
     samples = synthetic_ecg(3, _FS).samples
     with ExitStack() as stack:
         for _ in range(arguments.busy):

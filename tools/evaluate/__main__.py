@@ -15,7 +15,7 @@ from streamemd import StreamemdError
 from .tables import replace_table
 
 # Each is a module here, whose `tables(run)` yields its tables.
-PARTS = ("beats", "pwaves", "clean", "quality", "stages", "delay", "eeg", "loss")
+PARTS = ("beats", "pwaves", "clean", "harm", "quality", "stages", "delay", "eeg", "eeg_harm", "loss")
 
 
 def _count(text: str) -> int:
@@ -29,14 +29,17 @@ def _options() -> argparse.Namespace:
     add = parser.add_argument
     add("data", type=Path, metavar="DATA_FOLDER", help="holds mitdb, nstdb, ludb, qtdb, cudb or cpsc2021")
     add("parts", nargs="*", default=[], metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    add("--also", type=Path, action="append", default=[], metavar="FOLDER", help="holds more databases")
     add("--jobs", type=_count, default=1, metavar="N", help="processes to run at once")
     add("--minutes", type=_count, metavar="N", help="of each record, for beats; by default all")
     add("--records", type=_count, metavar="N", help="only the first N of each database")
     add("--no-peers", action="store_true", help="score streamemd alone")
     add("--write", type=Path, metavar="PAGE", help="also put the tables in their marked places in this page")
     options = parser.parse_intermixed_args()
-    if not options.data.is_dir():
-        parser.error(f"{options.data} is not a folder; give one that holds a folder for each database")
+    options.folders = [options.data, *options.also]
+    for folder in options.folders:
+        if not folder.is_dir():
+            parser.error(f"{folder} is not a folder; give one that holds a folder for each database")
     if unknown := [part for part in options.parts if part not in PARTS]:
         parser.error(f"no part is named {unknown[0]}; choose from {', '.join(PARTS)}")
     if options.write and not options.write.is_file():
@@ -47,7 +50,9 @@ def _options() -> argparse.Namespace:
 def _evaluate(options: argparse.Namespace, scratch: Path, workers: ProcessPoolExecutor) -> None:
     from .evaluation import Evaluation
 
-    run = Evaluation(options.data, scratch, workers, options.records, options.minutes, not options.no_peers)
+    run = Evaluation(
+        options.folders, scratch, workers, options.records, options.minutes, not options.no_peers
+    )
     printed = False
     for part in options.parts or PARTS:
         for table in import_module(f".{part}", __package__).tables(run):

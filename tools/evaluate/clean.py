@@ -71,4 +71,9 @@ def tables(run: Evaluation) -> Iterator[Table]:
         rows = [
             [label, str(who), *figures(groups[who][label])] for label in groups[Streamemd()] for who in groups
         ]
+        for who in groups:
+            every = next(iter(groups[who].values()))
+            rows.append(
+                ["the worst", str(who), *(figure(min(score[name] for score in every)) for name in COLUMNS)]
+            )
         yield Table("clean", ["Records", "Method", *COLUMNS], rows)

@@ -14,7 +14,7 @@ from streamemd.eeg.synthetic import blinks, muscle_bursts
 from .evaluation import Evaluation
 from .tables import Table, figure
 
-_BONN_FS = 173.61
+BONN_FS = 173.61
 Cleaner = Callable[[Floats, float], Floats]
 
 
@@ -23,7 +23,7 @@ def _filtered(x: Floats, fs: float, edges: float | tuple[float, float]) -> Float
     return signal.sosfiltfilt(signal.butter(4, edges, kind, fs=fs, output="sos"), x, axis=0)
 
 
-def _high_pass(x: Floats, fs: float) -> Floats:
+def high_pass(x: Floats, fs: float) -> Floats:
     x = _filtered(x, fs, 0.5)
     for hertz in (50, 60):
         x = signal.filtfilt(*signal.iirnotch(hertz, 30, fs), x)
@@ -33,14 +33,14 @@ def _high_pass(x: Floats, fs: float) -> Floats:
 def _hampel(x: Floats, fs: float) -> Floats:
     middle = ndimage.median_filter(x, 21)
     outlying = np.abs(x - middle) > 5 * 1.4826 * ndimage.median_filter(np.abs(x - middle), 175)
-    return _high_pass(np.where(outlying, middle, x), fs)
+    return high_pass(np.where(outlying, middle, x), fs)
 
 
-def _ours(x: Floats, fs: float, remove: tuple[str, ...] = ()) -> Floats:
+def ours(x: Floats, fs: float, remove: tuple[str, ...] = ()) -> Floats:
     return streamemd.process(x, fs, "eeg", remove=remove).clean
 
 
-def _gain(clean: Cleaner, x: Floats, added: Floats | None, fs: float) -> float:
+def gain(clean: Cleaner, x: Floats, added: Floats | None, fs: float) -> float:
     """The artefact's power over the error's, above 1 Hz; with no artefact, the signal's."""
     error = clean(x if added is None else x + added, fs) - x
     before, after = (
@@ -70,21 +70,15 @@ def _bonn(segments: dict[str, list[Floats]]) -> Table:
         "EEG between seizures kept": [(x, None) for x in segments["N"] + segments["F"]],
         "Seizure EEG kept": [(x, None) for x in segments["S"]],
     }
-    rows = [
-        [
-            name,
-            *(
-                figure(float(np.mean([_gain(who, *case, _BONN_FS) for case in group])))
-                for who in (_ours, _hampel, _high_pass)
-            ),
-        ]
-        for name, group in cases.items()
-    ]
-    return Table("eeg", ["dB", "streamemd", "Hampel filter", "High-pass"], rows)
+    rows = []
+    for name, group in cases.items():
+        gains = [[gain(who, *case, BONN_FS) for case in group] for who in (ours, _hampel, high_pass)]
+        rows.append([name, *(f"{np.mean(each):z.1f} ({min(each):z.1f})" for each in gains)])
+    return Table("eeg", ["dB: mean (worst)", "streamemd", "Hampel filter", "High-pass"], rows)
 
 
 def _artefacts(channels: Floats, fs: float) -> Table:
-    both, band_pass = partial(_ours, remove=("blinks", "muscle")), partial(_filtered, edges=(1.0, 30.0))
+    both, band_pass = partial(ours, remove=("blinks", "muscle")), partial(_filtered, edges=(1.0, 30.0))
     rows = []
     for name, make in (("Blinks removed", blinks), ("Muscle removed", muscle_bursts), ("EEG kept", None)):
         cases = [(x, make and make(len(x), fs, seed=i) * x.std() / 25) for i, x in enumerate(channels)]
@@ -92,7 +86,7 @@ def _artefacts(channels: Floats, fs: float) -> Table:
             [
                 name,
                 *(
-                    figure(float(np.mean([_gain(who, *case, fs) for case in cases])))
+                    figure(float(np.mean([gain(who, *case, fs) for case in cases])))
                     for who in (both, band_pass)
                 ),
             ]
@@ -103,7 +97,7 @@ def _artefacts(channels: Floats, fs: float) -> Table:
 def _rhythm(name: str, x: Floats, fs: float, band: tuple[float, float]) -> list[str]:
     before, after = (
         signal.hilbert(_filtered(each, fs, band), axis=0)[round(2 * fs) : -round(2 * fs)]
-        for each in (x, _ours(x, fs))
+        for each in (x, ours(x, fs))
     )
     change = 100 * np.abs(after.var(axis=0) / before.var(axis=0) - 1)
     shift = np.abs(np.angle((after * before.conj()).sum(axis=0), deg=True))
@@ -111,17 +105,17 @@ def _rhythm(name: str, x: Floats, fs: float, band: tuple[float, float]) -> list[
 
 
 def tables(run: Evaluation) -> Iterator[Table]:
-    segments = {key: [np.loadtxt(path) for path in sorted(run.data.glob(f"bonn/{key}*"))] for key in "ZONFS"}
+    segments = {key: [np.loadtxt(path) for path in run.files(f"bonn/{key}*")] for key in "ZONFS"}
     if all(segments.values()):
         yield _bonn(segments)
     rhythms = []
-    for path in sorted(run.data.glob("eegmmidb/*.edf"))[:1]:
+    for path in run.files("eegmmidb/*.edf")[:1]:
         recording = streamemd.read(path)
         yield _artefacts(recording.samples[:, ::8].T, recording.fs)
         rhythms.append(
             _rhythm("Alpha, 8 to 13 Hz, in `eegmmidb`", recording.samples, recording.fs, (8.0, 13.0))
         )
-    for path in sorted(run.data.glob("sleep_edf/*[pP][sS][gG].edf"))[:1]:
+    for path in run.files("sleep_edf/*[pP][sS][gG].edf")[:1]:
         recording = streamemd.read(path)
         rhythms.append(
             _rhythm(

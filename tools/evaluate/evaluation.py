@@ -3,7 +3,7 @@
 import sys
 import tarfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from importlib.metadata import distributions
 from pathlib import Path
@@ -28,10 +28,16 @@ def _score(measure: Callable[..., Score], who: Contender, case: tuple[Any, ...])
 
 class Evaluation:
     def __init__(
-        self, data: Path, scratch: Path, workers: Executor, most: int | None, minutes: int | None, peers: bool
+        self,
+        folders: Sequence[Path],
+        scratch: Path,
+        workers: Executor,
+        most: int | None,
+        minutes: int | None,
+        peers: bool,
     ) -> None:
         self.most, self.minutes = most, minutes
-        self.data, self._scratch, self._workers, self._peers = data, scratch, workers, peers
+        self._folders, self._scratch, self._workers, self._peers = folders, scratch, workers, peers
         self._cache = PeerCache()
         self._records: dict[str, list[Record]] = {}
         self._scores: dict[str, Score] = {}
@@ -45,7 +51,7 @@ class Evaluation:
     def records(self, database: str, wanted: Callable[[Record], bool] = lambda _: True) -> list[Record]:
         """The annotated records, in sorted order."""
         annotator, chosen = _ANNOTATORS.get(database, "atr"), []
-        for record in filter(wanted, self._read(database)):
+        for record in filter(wanted, self.all_records(database)):
             if record.path.with_suffix(f".{annotator}").is_file():
                 chosen.append(record)
             else:
@@ -54,22 +60,25 @@ class Evaluation:
 
     def noises(self) -> tuple[Record, ...]:
         """nstdb's wander, muscle and motion noise; nothing unless all three are there."""
-        named = {record.name: record for record in self._read("nstdb")}
+        named = {record.name: record for record in self.all_records("nstdb")}
         if not named.keys() >= {"bw", "ma", "em"}:
             self.skip("the scores with added noise: they need nstdb's bw, ma and em")
             return ()
         return named["bw"], named["ma"], named["em"]
 
-    def _read(self, database: str) -> list[Record]:
+    def files(self, pattern: str) -> list[Path]:
+        return sorted(path for folder in self._folders for path in folder.glob(pattern))
+
+    def all_records(self, database: str) -> list[Record]:
         if database not in self._records:
-            folder = self.data / database
+            folder = next(iter(self.files(database)), self._folders[0] / database)
             if (packed := folder / f"{database}.tar.xz").is_file():
                 with tarfile.open(packed) as archive:
                     archive.extractall(folder := self._scratch / database, filter="data")
             # Some databases keep their records a level down; others keep extras there.
             headers = sorted(folder.glob("*.hea")) or sorted(folder.glob("*/*.hea"))
             if not headers:
-                self.skip(f"{database}: no records in {self.data / database}")
+                self.skip(f"{database}: no records in {folder}")
             records = self._records[database] = []
             for header in headers:
                 try:
