@@ -113,6 +113,10 @@ class GroupedPipeline:
         The type that the source declares for each channel; "" where it declares none.
     start : int
         The number of the first sample.
+    units : sequence of str, optional
+        Each channel's unit; "" where it is unknown.
+    content : str, optional
+        The type that the source declares for the stream as a whole, such as "EEG".
     """
 
     def __init__(
@@ -123,6 +127,8 @@ class GroupedPipeline:
         *,
         types: Sequence[str] = (),
         start: int = 0,
+        units: Sequence[str] = (),
+        content: str = "",
     ) -> None:
         if not groups:
             raise StreamemdError("there is no group of channels to clean; give at least one")
@@ -133,7 +139,8 @@ class GroupedPipeline:
                 self._refuse_shared(columns, labels)
                 pipeline = Pipeline(fs, len(columns), group.kind, start=start, **group.options)
             self._members.append(_Member(group.kind, columns, pipeline, fs))
-        self._channels = len(labels)
+        self._labels, self._channels = tuple(labels), len(labels)
+        self.warnings: list[str] = []  # where the channels do not look like their kind, with the cure
         self._untouched = sorted(set(range(len(labels))).difference(*(one.columns for one in self._members)))
         self._waiting = _Queue()
         self._start, self._received, self._published = start, 0, 0
@@ -178,6 +185,15 @@ class GroupedPipeline:
     def untouched(self) -> list[int]:
         """The channels that pass through."""
         return list(self._untouched)
+
+    @property
+    def plan(self) -> str:
+        """What is done with which channels; empty if they are all treated alike."""
+        labels = self._labels
+        parts = [f"{kind}: {listed([labels[n] for n in group], 4)}" for kind, group in self.groups]
+        if self._untouched:
+            parts.append(f"passed through unchanged: {listed([labels[n] for n in self._untouched])}")
+        return "; ".join(parts) if len(parts) > 1 else ""
 
     def kind_of(self, product: str) -> str:
         """The kind of the first group that makes a product."""
