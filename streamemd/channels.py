@@ -32,16 +32,25 @@ def type_named(name: str) -> str:
     return _TYPE_OF_WORD.get(name, name)
 
 
+def words_of(label: str) -> set[str]:
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
+    return set(re.findall(r"[a-z]+", f"{label} {parted}".casefold()))
+
+
+def type_in_words(label: str) -> str:
+    """The type that a label names outright, as "EKG2" does and "V2" does not; or ""."""
+    found = {_TYPE_OF_WORD.get(word) for word in words_of(label)}
+    return next((name for name in _WORDS if name in found), "")
+
+
 def channel_type(label: str, declared: str = "") -> str:
     """The declared type, or else the one that the label suggests, or else "".
 
     A trigger's label overrules the declared type, because many amplifiers declare every channel EEG.
     """
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
-    found = {_TYPE_OF_WORD.get(word) for word in re.findall(r"[a-z]+", f"{label} {parted}".casefold())}
-    if TRIGGER in found:
+    if (worded := type_in_words(label)) == TRIGGER:
         return TRIGGER
-    if named := type_named(declared) or next((name for name in _WORDS if name in found), ""):
+    if named := type_named(declared) or worded:
         return named
     return (
         "ecg" if _ECG_LEAD.fullmatch(_plain(label)) else "eeg" if _EEG_SITE.fullmatch(_plain(label)) else ""

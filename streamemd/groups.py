@@ -13,6 +13,7 @@ from .channels import channel_types, listed, pick, refuse_trigger
 from .checks import as_samples, band_of, one_of, whole
 from .errors import StreamemdError
 from .pipeline import KINDS, Pipeline
+from .recognition import AUTO, AUTO_KINDS, misfit_warning, recognise
 from .result import Result
 
 _TRIAL_RATE = 250.0
@@ -20,22 +21,51 @@ _TRIAL_RATE = 250.0
 
 @dataclass(frozen=True)
 class Group:
-    """Channels of one kind. With neither `channels` nor `type`, every channel but the triggers."""
+    """Channels of one kind. With neither `channels` nor `type`, every channel but the triggers.
+
+    The kind "auto" gives each of them the kind that suits it, and passes the rest through.
+    """
 
     kind: str
     channels: tuple[str, ...] = ()  # labels, with wildcards
     type: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)  # those of Pipeline
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those that it may need."""
+        return AUTO_KINDS if self.kind == AUTO else (self.kind,)
+
+    def options_for(self, kind: str) -> dict[str, Any]:
+        is_left_out = self.kind == AUTO and kind != "eeg"
+        return {name: value for name, value in self.options.items() if not (is_left_out and name == "remove")}
+
     def check(self) -> None:
         """Refuse now what would be refused whatever the stream's rate and channels."""
         for name in (*self.channels, self.type):
             refuse_trigger(name)
-        options, fastest = dict(self.options), KINDS[one_of("kind", self.kind, KINDS)].rates[1]
-        if self.kind == "generic":  # its delay is bounded in samples
+        if one_of("kind", self.kind, (*KINDS, AUTO)) == AUTO:
+            self._check_for_auto()
+        else:
+            self._check_for(self.kind)
+
+    def _check_for_auto(self) -> None:
+        if self.options.get("band") is not None:
+            raise StreamemdError("no one band suits every kind; name the kind, or set 'band' in a [[group]]")
+        problems = []
+        for kind in ("eeg",) if self.options.get("remove") else self.kinds:
+            try:
+                return self._check_for(kind)
+            except StreamemdError as error:
+                problems.append(error)
+        raise problems[0]
+
+    def _check_for(self, kind: str) -> None:
+        options, fastest = self.options_for(kind), KINDS[kind].rates[1]
+        if kind == "generic":  # its delay is bounded in samples
             options.pop("delay", None)
         low = 0.0 if options.get("band") is None else band_of(options["band"])[0]
-        Pipeline(min(max(_TRIAL_RATE, 4 * low), fastest), 1, self.kind, **options)
+        Pipeline(min(max(_TRIAL_RATE, 4 * low), fastest), 1, kind, **options)
 
 
 @contextmanager
@@ -47,6 +77,19 @@ def naming_group(number: int, group: Group) -> Iterator[None]:
         if not (group.channels or group.type):
             raise
         raise StreamemdError(f"group {number}: {error}") from None
+
+
+def _by_kind(
+    group: Group, columns: list[int], labels: Sequence[str], held: Sequence[str]
+) -> dict[str, list[int]]:
+    if group.kind != AUTO:
+        return {group.kind: columns}
+    if parts := {kind: own for kind in AUTO_KINDS if (own := [n for n in columns if held[n] == kind])}:
+        return parts
+    raise StreamemdError(
+        f"kind auto finds no EEG, ECG or PPG by the types, units and labels of "
+        f"{listed([labels[n] for n in columns], 12)}; name the kind with --kind, or in a [[group]]"
+    )
 
 
 class _Queue:
@@ -133,18 +176,25 @@ class GroupedPipeline:
         if not groups:
             raise StreamemdError("there is no group of channels to clean; give at least one")
         known, self._members = channel_types(labels, types), list[_Member]()
+        self._labels, self._channels = tuple(labels), len(labels)
+        self._is_chosen = any(group.kind == AUTO for group in groups)
+        self._owners: dict[int, int] = {}  # the number of each channel's group
+        self.warnings: list[str] = []  # where the channels do not look like their kind, with the cure
+        held = recognise(labels, types, units, content)
         for number, group in enumerate(groups, 1):
             with naming_group(number, group):
-                columns = pick(labels, known, group.channels, group.type)
-                self._refuse_shared(columns, labels)
-                pipeline = Pipeline(fs, len(columns), group.kind, start=start, **group.options)
-            self._members.append(_Member(group.kind, columns, pipeline, fs))
-        self._labels, self._channels = tuple(labels), len(labels)
-        self.warnings: list[str] = []  # where the channels do not look like their kind, with the cure
+                picked = pick(labels, known, group.channels, group.type)
+                for kind, columns in _by_kind(group, picked, labels, held).items():
+                    self._claim(columns, number)
+                    pipeline = Pipeline(fs, len(columns), kind, start=start, **group.options_for(kind))
+                    self._members.append(_Member(kind, columns, pipeline, fs))
+            warning = misfit_warning(group.kind, [labels[n] for n in picked], [held[n] for n in picked])
+            if warning and not (group.channels or group.type):  # whoever picks channels has looked at them
+                self.warnings.append(warning)
         self._untouched = sorted(set(range(len(labels))).difference(*(one.columns for one in self._members)))
         self._waiting = _Queue()
         self._start, self._received, self._published = start, 0, 0
-        self._only = self._members[0].pipeline if len(groups) == 1 and not self._untouched else None
+        self._only = self._members[0].pipeline if len(self._members) == 1 and not self._untouched else None
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._no_rows: dict[str, Rows] = {}
         for one in self._members:
@@ -188,11 +238,13 @@ class GroupedPipeline:
 
     @property
     def plan(self) -> str:
-        """What is done with which channels; empty if they are all treated alike."""
+        """What is done with which channels; empty if they all get the one kind that was asked for."""
         labels = self._labels
         parts = [f"{kind}: {listed([labels[n] for n in group], 4)}" for kind, group in self.groups]
         if self._untouched:
             parts.append(f"passed through unchanged: {listed([labels[n] for n in self._untouched])}")
+        if self._is_chosen:
+            return "kind auto chose " + "; ".join(parts)
         return "; ".join(parts) if len(parts) > 1 else ""
 
     def kind_of(self, product: str) -> str:
@@ -228,12 +280,13 @@ class GroupedPipeline:
             one.keep(one.pipeline.flush(), tables)
         return self._collect(tables)
 
-    def _refuse_shared(self, columns: list[int], labels: Sequence[str]) -> None:
-        for number, earlier in enumerate(self._members, 1):
-            if shared := [labels[n] for n in sorted(set(columns).intersection(earlier.columns))]:
-                raise StreamemdError(
-                    f"group {number} already has {listed(shared)}; a channel can be in only one group"
-                )
+    def _claim(self, columns: list[int], number: int) -> None:
+        if earlier := min((self._owners[n] for n in columns if n in self._owners), default=0):
+            shared = [self._labels[n] for n in columns if self._owners.get(n) == earlier]
+            raise StreamemdError(
+                f"group {earlier} already has {listed(shared)}; a channel can be in only one group"
+            )
+        self._owners |= dict.fromkeys(columns, number)
 
     def _empty_tables(self) -> dict[str, list[Rows]]:
         return {name: [] for name in self._no_rows}

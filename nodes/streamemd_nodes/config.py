@@ -46,7 +46,7 @@ def _with_host(value: object) -> str:
 
 
 _Names = Annotated[list[str], BeforeValidator(_one_is_a_list)]
-_KIND = '"ecg", "eeg", "ppg" or "generic"'
+_KIND = '"ecg", "eeg", "ppg", "generic" or "auto"'
 
 
 class _Options(BaseModel):

@@ -11,8 +11,9 @@ from pathlib import Path
 from streamemd.errors import StreamemdError
 from streamemd_nodes.batch import folder, manifest
 from streamemd_nodes.batch.inputs import find_recordings
-from streamemd_nodes.batch.job import Job, Outcome, Recipe, shares_done
+from streamemd_nodes.batch.job import Job, Outcome, Recipe
 from streamemd_nodes.batch.outputs import REPORT
+from streamemd_nodes.batch.progress import shares_done, take_announcement
 from streamemd_nodes.batch.runners import Outcomes
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,7 @@ class Batch:
                 if jobs:
                     with closing(runner(jobs, lambda: self._tick(work, len(jobs), began))) as outcomes:
                         for outcome in outcomes:
+                            self._announce(work, outcome.number)
                             source = self._pending.pop(outcome.number).source
                             self._publish(outcome, source, targets[source])
         summary = f"{self._written} written, {self._current} already done, {self._failed} failed"
@@ -91,8 +93,17 @@ class Batch:
         self._failed += 1
         log.error("%s", problem)
 
+    def _announce(self, work: Path, number: int) -> None:
+        source, (plan, warnings) = self._pending[number].source, take_announcement(work, number)
+        if plan:
+            log.info("%s: %s", source, plan)
+        for warning in warnings:
+            log.warning("%s: %s", source, warning)
+
     def _tick(self, work: Path, total: int, began: float) -> None:
         running = {n: share for n, share in shares_done(work).items() if n in self._pending}
+        for number in sorted(running):
+            self._announce(work, number)
         finished = total - len(self._pending)
         share = (finished + sum(running.values())) / total
         line = f"{share:.0%}, {finished} of {total} files"

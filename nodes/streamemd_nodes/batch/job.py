@@ -2,10 +2,8 @@
 
 import os
 import shutil
-import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -20,10 +18,10 @@ from streamemd.groups import Group, GroupedPipeline
 from streamemd.plotting.panels import require_matplotlib
 from streamemd_nodes.batch import manifest
 from streamemd_nodes.batch.outputs import OUTPUTS, Destination
+from streamemd_nodes.batch.progress import Progress
 
 _BLOCK_VALUES = 2**15
 _MOST_VALUES_IN_GAPS = 2**27
-PROGRESS_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,10 +56,11 @@ class Outcome:
 def run_job(job: Job, on_progress: Callable[[], None] = lambda: None) -> Outcome:
     """Each attempt has a folder of its own, since a cluster may run a job twice."""
     folder = job.work / f"{job.number}-{uuid.uuid4().hex}"
+    progress = Progress(job.work, job.number, on_progress)
     try:
         _check_worker(job)
         folder.mkdir()
-        return Outcome(job.number, folder, _clean(job, folder, _Progress(job, on_progress)))
+        return Outcome(job.number, folder, _clean(job, folder, progress))
     except StreamemdError as error:
         problem = str(error)
     except OSError as error:
@@ -70,8 +69,7 @@ def run_job(job: Job, on_progress: Callable[[], None] = lambda: None) -> Outcome
     except Exception as error:  # not even a fault of ours may stop the other files
         problem = f"failed unexpectedly ({error!r:.300}); please report this"
     finally:
-        with suppress(OSError):
-            _progress_file(job).unlink()
+        progress.close()
     shutil.rmtree(folder, ignore_errors=True)
     return Outcome(job.number, problem=problem)
 
@@ -95,12 +93,13 @@ def _refuse_endless_gaps(reader: Reader) -> None:
         )
 
 
-def _clean(job: Job, folder: Path, progress: Callable[[float], None]) -> list[str]:
+def _clean(job: Job, folder: Path, progress: Progress) -> list[str]:
     recipe, inputs = job.recipe, manifest.fingerprints(job.source)
     reader = open_recording(job.source, **recipe.selection)
     _refuse_endless_gaps(reader)
     groups = [replace(group, options={**group.options, "threads": job.threads}) for group in recipe.groups]
-    pipeline = GroupedPipeline(reader.fs, reader.channels, groups, types=reader.types)
+    pipeline = GroupedPipeline(reader.fs, reader.channels, groups, types=reader.types, units=reader.units)
+    progress.announce(pipeline.plan, pipeline.warnings)
     about = Description(reader.fs, reader.channels, reader.units, reader.start_time, reader.annotations)
     destination = Destination(
         folder,
@@ -116,7 +115,7 @@ def _clean(job: Job, folder: Path, progress: Callable[[float], None]) -> list[st
     outputs = [make(destination) for make in OUTPUTS]
     length = 0
     for block in reader.blocks(max(_BLOCK_VALUES // len(about.channels), 1)):
-        progress(length / reader.length)
+        progress.report(length / reader.length)
         result, length = pipeline.push(block), length + len(block)
         for output in outputs:
             output.write(block, result)
@@ -142,31 +141,3 @@ def _clean(job: Job, folder: Path, progress: Callable[[float], None]) -> list[st
         with path.open("r+b") as file:
             os.fsync(file.fileno())
     return notes
-
-
-class _Progress:
-    """Told through a file, which reaches the command from any process or machine."""
-
-    def __init__(self, job: Job, then: Callable[[], None]) -> None:
-        self._path, self._then, self._due = _progress_file(job), then, 0.0
-
-    def __call__(self, share: float) -> None:
-        if (now := time.monotonic()) >= self._due:
-            self._due = now + PROGRESS_SECONDS
-            # Overwritten in place, so that it is never seen empty.
-            with self._path.open("r+" if self._path.exists() else "w") as file:
-                file.write(f"{share:.6f}")
-            self._then()
-
-
-def _progress_file(job: Job) -> Path:
-    return job.work / f"{job.number}.progress"
-
-
-def shares_done(work: Path) -> dict[int, float]:
-    """How far each running job has come, from 0 to 1."""
-    shares = {}
-    for path in work.glob("*.progress"):
-        with suppress(OSError, ValueError):
-            shares[int(path.stem)] = float(path.read_text())
-    return shares

@@ -14,7 +14,8 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from streamemd.parallel import thread_count
-from streamemd_nodes.batch.job import PROGRESS_SECONDS, Job, Outcome, run_job
+from streamemd_nodes.batch.job import Job, Outcome, run_job
+from streamemd_nodes.batch.progress import PROGRESS_SECONDS
 from streamemd_nodes.shutdown import GRACE_SECONDS
 from streamemd_nodes.workers.cluster import connect, disconnect
 from streamemd_nodes.workers.warming import compile_kernels
@@ -29,7 +30,8 @@ def run_locally(jobs: Sequence[Job], cores: int | None, tick: Callable[[], None]
     cores = thread_count(cores)
     processes = min(cores, len(jobs))
     waiting = deque(replace(job, threads=None if cores > processes == 1 else 1) for job in jobs)
-    compile_kernels(*(group.kind for group in jobs[0].recipe.groups))  # once, and the workers find it cached
+    # Once, and the workers find it cached.
+    compile_kernels(*(kind for group in jobs[0].recipe.groups for kind in group.kinds))
     if processes == 1:
         yield from (run_job(job, tick) for job in waiting)
         return

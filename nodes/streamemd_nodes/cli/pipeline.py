@@ -5,7 +5,7 @@ import argparse
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how to clean").add_argument
-    add("--kind", help="the kind of signal: ecg (default), eeg, ppg or generic")
+    add("--kind", help="the kind of signal: ecg (default), eeg, ppg, generic, or auto to choose by channel")
     add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
     add("--ensemble", type=int, metavar="N", help="members of the ICEEMDAN ensemble")
     add("--mains", type=_number_or_word, metavar="HZ", help="50, 60, auto (default) or off")

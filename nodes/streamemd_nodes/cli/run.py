@@ -56,7 +56,9 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         if config.scheduler:
             pool = stack.enter_context(cluster_workers(config.scheduler, groups))
         else:
-            compile_kernels(*(group.kind for group in groups))  # once, and the workers find it cached
+            compile_kernels(
+                *(kind for group in groups for kind in group.kinds)
+            )  # once, and the workers find it cached
             if config.local_workers:
                 spare = config.is_sink
                 log.info("Starting workers: %d%s...", config.local_workers, " and a spare" if spare else "")

@@ -20,7 +20,8 @@ _SHORTEST_RUN_SECONDS = 0.5  # no sensor reboots so quickly
 class Workshop:
     def __init__(self, groups: Sequence[Group]) -> None:
         for group in groups:
-            warm_up_once(group.kind)
+            for kind in group.kinds:
+                warm_up_once(kind)
         self._groups = groups
         self._processors: dict[str, Processor] = {}
         self._notes: list[Note] = []
