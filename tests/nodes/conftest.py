@@ -9,6 +9,8 @@ import uuid
 import numpy as np
 import pytest
 import wfdb
+import zmq
+from nodes.ward import Ward
 
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 
@@ -63,12 +65,22 @@ def address():
     return make
 
 
+@pytest.fixture
+def ward(address):
+    context = zmq.Context()
+    yield Ward(context, address("tcp"), address("tcp"))
+    context.destroy(linger=0)
+
+
 class Command:
     """The streamemd command in a process of its own."""
 
     def __init__(self, arguments):
         command = [sys.executable, "-X", "faulthandler", "-m", "streamemd_nodes", *map(str, arguments)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        own_group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # or Ctrl-Break would reach pytest
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, creationflags=own_group
+        )
         self.output = ""
         self._lines = queue.Queue()
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -87,11 +99,15 @@ class Command:
                 return line
         pytest.fail(f"it exited without saying {text!r}:\n{self.output}")
 
+    def interrupt(self):
+        self.process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
+
     def finish(self, code=0):
         try:
             self.process.wait(PATIENCE)
         except subprocess.TimeoutExpired:
-            self.process.send_signal(signal.SIGABRT)  # it prints where each thread is, and the test fails
+            # It prints where each thread is, and the test fails.
+            self.process.send_signal(signal.SIGTERM if sys.platform == "win32" else signal.SIGABRT)
             self.process.wait(PATIENCE)
         self._reader.join(PATIENCE)
         assert self.process.returncode == code, self.output

@@ -1,11 +1,13 @@
 """Mistakes get a message that names the cause, and no traceback."""
 
-import signal
+import _thread
 import socket
 import sys
+import threading
 from contextlib import closing
 
 import pytest
+from nodes.systems import needs_ipc
 from streamemd_nodes.cli import main
 from streamemd_nodes.transports import open_output
 from streamemd_nodes.transports.address import parse_address
@@ -15,14 +17,14 @@ from streamemd_nodes.transports.address import parse_address
 def refusal(capsys):
     def run(*arguments):
         assert main([str(argument) for argument in arguments]) == 1
+        assert timer.is_alive(), "the command did not stop"
         return capsys.readouterr().err.partition("streamemd: error: ")[2]
 
     # A command that wrongly carries on would wait for ever.
-    before = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the command did not stop"))
-    signal.alarm(120)
+    timer = threading.Timer(120, _thread.interrupt_main)
+    timer.start()
     yield run
-    signal.alarm(0)
-    signal.signal(signal.SIGALRM, before)
+    timer.cancel()
 
 
 def lsl_outlet(name, rate=250, channel_format="float32", source=""):
@@ -75,6 +77,15 @@ def test_a_port_in_use(refusal, record):
         assert f"{taken} is already in use" in refusal("run", "--from", "lsl://bed", "--to", taken)
 
 
+def test_ipc_is_refused_where_pyzmq_lacks_it(refusal, record, monkeypatch):
+    monkeypatch.setattr("zmq.has", lambda capability: capability != "ipc")
+    assert "has no ipc://" in refusal("replay", record, "--to", f"ipc://{record.parent}/live")
+    assert "such as tcp://" in refusal(
+        "run", "--from", f"ipc://{record.parent}/live", "--to", record.with_suffix(".smd")
+    )
+
+
+@needs_ipc
 def test_an_ipc_path_is_never_taken_from_its_owner(refusal, record, monkeypatch):
     monkeypatch.chdir(record.parent)
     assert "is not a socket" in refusal("replay", record, "--to", "ipc://bed.dat")

@@ -10,6 +10,7 @@ import pytest
 import wfdb
 import zmq
 from nodes.clients import PATIENCE, SIGNALS, receive_and_compare, subscribe
+from nodes.systems import posix_only
 
 import streamemd
 
@@ -68,6 +69,7 @@ def test_an_lsl_devices_stamps_pass_through_to_every_output(start, address, two_
     node.finish()
 
 
+@posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_flushes(start, address, two_leads, number):
     source, output = address("tcp"), address("tcp")
@@ -97,7 +99,7 @@ def test_each_shipped_config_serves_one_replay_after_another(start, address, rec
     for _ in range(2):
         start("replay", record, *suggested, "--speed", 0).finish()
         assert "3075 samples received, 3075 published" in node.wait_for("ended")
-    node.process.send_signal(signal.SIGINT)
+    node.interrupt()
     node.finish()
 
 
@@ -112,6 +114,6 @@ def test_the_demo_cleans_its_sensor(start):
 def test_the_demo_runs_until_ctrl_c_and_loses_nothing(start):
     demo = start("demo")
     demo.wait_for("load")
-    demo.process.send_signal(signal.SIGINT)
+    demo.interrupt()
     sent, back = re.search(r"Sent (\d+) samples .*; (\d+) came back", demo.finish()).groups()
     assert int(sent) == int(back) > 0

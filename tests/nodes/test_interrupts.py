@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 from nodes.clients import PATIENCE
+from nodes.systems import posix_only
 from streamemd_nodes.interrupts import stop_on_interrupt
 from streamemd_nodes.transports import open_source
 from streamemd_nodes.transports.address import parse_address
@@ -23,6 +24,7 @@ def test_the_first_signal_asks_to_stop_and_the_second_insists(number):
     assert signal.getsignal(number) == before
 
 
+@posix_only
 @pytest.mark.parametrize("transport", ["lsl", "tcp"])
 def test_a_read_returns_though_a_signal_handler_outlasts_its_timeout(address, transport):
     timeout, alarms = 0.1, []

@@ -1,4 +1,5 @@
 import logging
+import os
 import queue
 import re
 from contextlib import closing, contextmanager
@@ -67,7 +68,7 @@ def test_the_command_makes_a_private_pair_that_pyzmq_reads(capsys):
     public, secret = zmq.auth.load_certificate("ward.3.key_secret")
     assert zmq.auth.load_certificate("ward.3.key") == (public, None)
     assert zmq.curve_public(secret) == public
-    assert Path("ward.3.key_secret").stat().st_mode & 0o777 == 0o600
+    assert os.name != "posix" or Path("ward.3.key_secret").stat().st_mode & 0o777 == 0o600
     assert secret.decode() not in capsys.readouterr().out + repr(Keys(public, secret))
 
 
@@ -183,5 +184,5 @@ def test_keys_from_replay_through_a_node_to_a_subscriber(start, address, record,
             topic, payload = subscriber.recv_multipart()
             values += len(msgpack.unpackb(payload)["data"]) // 4 if topic == b"bed/clean/" else 0
     assert values == two_leads.size
-    node.process.terminate()
+    node.interrupt()
     node.finish()

@@ -226,7 +226,7 @@ def test_the_command_shows_a_nodes_products(transport, products, start, address,
     assert lane["marks"]["r"] == expected
     tips = lane["traces"]["clean"].reshape(-1, 2).max(axis=1)[(np.array(expected, int) - frame["start"]) // 2]
     assert np.nanmedian(tips) > 0.6 * np.nanmax(lane["traces"]["clean"])
-    monitor.process.terminate()
+    monitor.interrupt()
     monitor.finish()
 
 

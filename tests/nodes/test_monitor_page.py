@@ -1,5 +1,4 @@
 import re
-import signal
 
 import numpy as np
 import pytest
@@ -47,7 +46,7 @@ def test_the_demos_page_advances_finds_a_heart_rate_and_reports_the_end(page, st
     page.select_option("#arrangement", "modes")
     expect(page.locator("#labels .name").last).to_have_text("II mode 5")
 
-    demo.process.send_signal(signal.SIGINT)
+    demo.interrupt()
     expect(page.locator("#notice")).to_contain_text("This stream has stopped")
     expect(page.locator("#heart-rate")).not_to_contain_text("bpm")
     demo.finish()

@@ -1,5 +1,3 @@
-import resource
-import signal
 from contextlib import closing
 from threading import Event as Flag
 
@@ -7,6 +5,7 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
+from nodes.systems import posix_only
 from streamemd_nodes.events import RAW, End, Layout, Samples, Topic
 from streamemd_nodes.node.node import Node
 from streamemd_nodes.transports.hold import HeldOutput
@@ -92,14 +91,17 @@ def test_after_kill_9_all_but_the_last_second_is_there(tmp_path, record, start, 
         client.subscribe(b"bed/clean/")
         while (published := msgpack.unpackb(client.recv_multipart()[1])["index"]) < 350:
             pass
-    node.process.send_signal(signal.SIGKILL)
+    node.process.kill()
     node.process.wait()
     kept = read(path).samples
     assert len(kept) >= published + 375 - 250  # the input led that block by the delay
     assert np.array_equal(kept, read(record).samples[: len(kept)])
 
 
+@posix_only
 def test_a_full_disk_stops_nothing_and_recording_resumes(tmp_path, two_leads, monkeypatch):
+    import resource
+
     path, failed = tmp_path / "log.smd", Flag()
     monkeypatch.setattr(Recorder, "_warn", lambda *_: failed.set())
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -112,6 +114,7 @@ def test_a_full_disk_stops_nothing_and_recording_resumes(tmp_path, two_leads, mo
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
         recorder.send(packet(two_leads, 500))
+    recorder.check_ending()
     with pytest.warns(UserWarning, match="1 damaged"):
         recording = read(path)
     assert recording.gaps == [(25, 500)]

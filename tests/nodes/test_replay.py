@@ -1,4 +1,3 @@
-import signal
 from threading import Event
 
 import edfio
@@ -30,7 +29,7 @@ def test_a_loop_is_one_stream_that_ctrl_c_ends(start, address, record):
     command = start("replay", record, "--to", to, "--loop", "--speed", 50)
     samples = read(record).samples
     raw = subscribe(to, ["raw"]).collect({"raw": 2 * len(samples)})["raw"]
-    command.process.send_signal(signal.SIGINT)
+    command.interrupt()
     np.testing.assert_array_equal(raw.values[: 2 * len(samples)], np.tile(samples, (2, 1)))
     np.testing.assert_allclose(np.diff(raw.times), 1 / 250, atol=1e-6)
     command.finish()
@@ -47,7 +46,7 @@ def test_a_chosen_part_loops_with_its_markers_on_the_samples_clock(start, addres
     inlet.open_stream(PATIENCE)
     raw = subscribe(to, ["raw"]).collect({"raw": 1000})["raw"]
     texts, times = zip(*(inlet.pull_sample(PATIENCE) for _ in range(4)), strict=True)
-    command.process.send_signal(signal.SIGINT)
+    command.interrupt()
     assert (found.type(), raw.channels, texts) == ("Markers", ["II"], (["go"], ["ü"]) * 2)
     np.testing.assert_array_equal(raw.values[:1000], np.tile(read(path).samples[250:750, 1:], (2, 1)))
     np.testing.assert_allclose(times, np.take(raw.times, [0, 300, 500, 800]), rtol=0, atol=1e-6)

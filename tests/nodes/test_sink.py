@@ -3,9 +3,8 @@
 import signal
 import threading
 import time
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from unittest.mock import Mock
 from urllib.request import ProxyHandler, build_opener
 
@@ -15,6 +14,8 @@ import psutil
 import pytest
 import zmq
 from nodes.clients import PATIENCE
+from nodes.systems import posix_only
+from nodes.ward import BEDS, FS, message
 from streamemd_nodes.events import Begin, Layout, Samples, Topic
 from streamemd_nodes.node.node import Node
 from streamemd_nodes.transports import open_output, open_source
@@ -24,78 +25,6 @@ from streamemd_nodes.workers import cluster, link
 
 import streamemd
 from streamemd.groups import Group
-
-FS = 250
-BEDS = ("bed", "cot")
-
-
-def message(samples, index, **more):
-    fixed = {"v": 1, "type": "samples", "fs": FS, "channels": ["II"], "dtype": "<f8"}
-    return msgpack.packb(fixed | more | {"index": index, "data": samples.tobytes()})
-
-
-class Ward:
-    """The sensors' socket and a subscriber."""
-
-    def __init__(self, context, source, output):
-        self.source, self.output = source, output
-        self.sensor, self.subscriber = context.socket(zmq.XPUB), context.socket(zmq.SUB)
-        self.sensor.rcvtimeo = self.subscriber.rcvtimeo = 3000 * PATIENCE
-        self.subscriber.subscribe(b"")
-        self.subscriber.connect(output)
-        self.sensor.connect(source)
-        self.got = defaultdict(list)
-
-    def read_until(self, condition):
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            assert time.monotonic() < deadline
-            topic, payload = self.subscriber.recv_multipart()
-            self.got[topic.decode().rstrip("/")].append(msgpack.unpackb(payload))
-
-    def of(self, topic, kind):
-        return [message for message in self.got[topic] if message["type"] == kind]
-
-    def runs(self, bed):
-        return list(dict.fromkeys(message["run"] for message in self.of(f"{bed}/clean", "samples")))
-
-    def last_statuses(self, bed):
-        """One for each run."""
-        return list(
-            {message["run"]: message["rows"][0] for message in self.of(f"{bed}/status", "rows")}.values()
-        )
-
-    def has_ended(self, bed):
-        return any(end["run"] == self.runs(bed)[-1] for end in self.of(f"{bed}/quality", "end"))
-
-    @contextmanager
-    def sending_live(self, samples):
-        """Gives a list that ends up holding the count of samples that each sensor sent."""
-        stop, sent = threading.Event(), [0]
-
-        def send():
-            while not stop.wait(0.1):
-                data = samples.take(np.arange(sent[0], sent[0] + 25), mode="wrap")
-                for bed in BEDS:
-                    self.sensor.send_multipart([f"{bed}/raw/".encode(), message(data, sent[0])])
-                sent[0] += 25
-            for bed in BEDS:
-                self.sensor.send_multipart([f"{bed}/raw/".encode(), msgpack.packb({"v": 1, "type": "end"})])
-
-        self.sensor.recv()  # the node's subscription
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(send)
-            try:
-                yield sent
-            finally:
-                stop.set()
-
-
-@pytest.fixture
-def ward(address):
-    context = zmq.Context()
-    yield Ward(context, address("tcp"), address("tcp"))
-    context.destroy(linger=0)
 
 
 def lose_a_worker(ward, node, samples, kill):
@@ -117,6 +46,7 @@ def lose_a_worker(ward, node, samples, kill):
     assert f"{moved}: its worker was lost; {before['dropped']} samples dropped" in node.wait_for("dropped")
 
 
+@posix_only
 def test_local_workers_give_what_process_gives_and_flush_on_sigterm(start, address, ward, two_leads):
     port = address("tcp").rpartition(":")[2]
     node = start(
@@ -158,6 +88,7 @@ def test_a_killed_local_worker_is_replaced(start, ward, two_leads):
     assert ward.last_statuses("bed")[0]["dropped"] > 0
 
 
+@posix_only
 def test_sensors_are_served_while_a_wide_streams_worker_is_stuck(start, ward, two_leads):
     def cpu_seconds():
         return np.array([sum(worker.cpu_times()[:2]) for worker in workers])
@@ -193,7 +124,7 @@ def test_streams_move_when_a_dask_worker_is_killed(start, ward, two_leads):
         scheduler = dask.scheduler_address
         node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--scheduler", scheduler)
         lose_a_worker(ward, node, two_leads[:, 0], psutil.Process(dask.workers[0].pid).kill)
-        node.process.send_signal(signal.SIGINT)
+        node.interrupt()
         node.finish()
 
 

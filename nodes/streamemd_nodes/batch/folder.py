@@ -39,22 +39,31 @@ def claim(out: Path) -> Iterator[Path]:
 
 @contextmanager
 def _locked(out: Path) -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(out, os.O_RDONLY)
+    if sys.platform == "win32":  # a folder cannot be locked there, so a file is, which goes when it is closed
+        descriptor = os.open(out / ".streamemd-lock", os.O_RDWR | os.O_CREAT | os.O_TEMPORARY)
+    else:
+        descriptor = os.open(out, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StreamemdError(f"another run is writing in {out}; wait, or use another --out") from None
-        except OSError:
-            pass  # some network file systems have no locks
+        if not _try_lock(descriptor):
+            raise StreamemdError(f"another run is writing in {out}; wait, or use another --out")
         yield
     finally:
         os.close(descriptor)
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # any other means a network file system that has no locks
+        return not isinstance(error, PermissionError if sys.platform == "win32" else BlockingIOError)
+    return True
 
 
 def assign(out: Path, names: Mapping[Path, str]) -> dict[Path, Path]:

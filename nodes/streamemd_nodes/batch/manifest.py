@@ -25,7 +25,7 @@ def write(folder: Path, source: Path, settings: Mapping[str, Any], **more: Any) 
         **more,
         "outputs": {file.name: file.stat().st_size for file in sorted(folder.iterdir())},
     }
-    (folder / NAME).write_text(json.dumps(manifest, indent=2) + "\n")
+    (folder / NAME).write_text(json.dumps(manifest, indent=2) + "\n", newline="\n")
 
 
 def read(folder: Path) -> dict[str, Any]:

@@ -5,17 +5,20 @@ import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from streamemd.parallel import thread_count
 from streamemd_nodes.batch.job import Job, Outcome, run_job
 from streamemd_nodes.batch.progress import PROGRESS_SECONDS
+from streamemd_nodes.interrupts import sheltering_children
 from streamemd_nodes.shutdown import GRACE_SECONDS
 from streamemd_nodes.workers.cluster import connect, disconnect
 from streamemd_nodes.workers.warming import compile_kernels
@@ -24,11 +27,13 @@ log = logging.getLogger(__name__)
 
 Outcomes = Generator[Outcome, None, None]
 
+_MOST_ON_WINDOWS = 60  # processes; it cannot wait for more pipes at once
+
 
 def run_locally(jobs: Sequence[Job], cores: int | None, tick: Callable[[], None]) -> Outcomes:
     """A process for each file. A lone file's pipeline may use threads, where they pay."""
     cores = thread_count(cores)
-    processes = min(cores, len(jobs))
+    processes = min(cores, len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else cores)
     waiting = deque(replace(job, threads=None if cores > processes == 1 else 1) for job in jobs)
     # Once, and the workers find it cached.
     compile_kernels(*(kind for group in jobs[0].recipe.groups for kind in group.kinds))
@@ -62,7 +67,10 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self._process.start()
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # left to start(), it would lift the shelter
+        with sheltering_children([signal.SIGINT]):
+            self._process.start()
         theirs.close()
 
     def give(self, job: Job) -> None:
@@ -86,7 +94,6 @@ class _Worker:
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         for job in iter(pipe.recv, None):

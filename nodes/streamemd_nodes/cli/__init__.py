@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from streamemd_nodes.cli import demo, info, keys, monitor, process, replay, run, streams, twelve_lead
+from streamemd_nodes.cli.printing import flush_messages
 from streamemd_nodes.console import Console
 
 log = logging.getLogger("streamemd_nodes")
@@ -39,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     finally:
         log.removeHandler(console)
+        flush_messages()
 
 
 def _run(arguments: argparse.Namespace, console: Console) -> int:

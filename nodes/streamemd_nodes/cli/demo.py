@@ -6,6 +6,7 @@ import math
 from contextlib import ExitStack
 from threading import Event as Flag
 
+from streamemd_nodes.cli.printing import print_lines
 from streamemd_nodes.console import Console
 from streamemd_nodes.interrupts import stop_on_interrupt
 
@@ -51,4 +52,4 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         with stop_on_interrupt(stop):
             summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds, simulator, watch)
     console.clear_status()
-    print(summary)
+    print_lines(str(summary).splitlines())

@@ -2,6 +2,7 @@
 
 import argparse
 
+from streamemd_nodes.cli.printing import print_lines
 from streamemd_nodes.console import Console
 
 
@@ -13,5 +14,5 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.transports.keys import create_keys
 
     public, secret = create_keys(arguments.name)
-    print(f"{secret}: keep it on this machine, for --key")
-    print(f"{public}: give it to the other side, for its --allow or --server-key")
+    print_lines([f"{secret}: keep it on this machine, for --key"])
+    print_lines([f"{public}: give it to the other side, for its --allow or --server-key"])

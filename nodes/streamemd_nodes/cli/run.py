@@ -45,7 +45,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     origin, destinations = config.source_address, config.output_addresses
     keys = Keys.load(config.key, config.allow, config.server_key)
     stop, groups, pool = Flag(), config.groups, None
-    with ExitStack() as stack:
+    # Signals are handled until all is closed, or a late one would cut off the end of a recording.
+    with ExitStack() as handling, ExitStack() as stack:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
         outputs = [stack.enter_context(closing(HeldOutput(open_output(to, keys)))) for to in destinations]
         source = stack.enter_context(closing(open_source(origin, keys)))
@@ -66,6 +67,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         node = Node(
             source, outputs, groups, console.show_status, sink=config.is_sink, pool=pool, metrics=metrics
         )
-        with stop_on_interrupt(stop):
-            log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(config.to))
-            node.run(stop, wait=config.wait_seconds, once=config.once)
+        handling.enter_context(stop_on_interrupt(stop))
+        log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(config.to))
+        node.run(stop, wait=config.wait_seconds, once=config.once)
+    for recorder in recorders:
+        recorder.check_ending()

@@ -2,6 +2,7 @@
 
 import argparse
 
+from streamemd_nodes.cli.printing import print_lines
 from streamemd_nodes.console import Console, printable
 
 _SEARCH_SECONDS = 1.5
@@ -24,5 +25,4 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         cells = [f"lsl://{info.name()}", info.type(), str(info.channel_count()), rate, info.hostname()]
         table.append([printable(cell) for cell in cells])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print_lines("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)

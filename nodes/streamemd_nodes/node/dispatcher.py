@@ -255,4 +255,16 @@ class Dispatcher:
                 stream.worker, stream.in_line, stream.moving, stream.handed_over = None, False, False, 0
                 self._retire_if_over(stream)
         for stream in self.streams.values():
+            if stream.worker is None and self._workers:
+                self._drop_backlog(stream)
             self._line_up(stream)
+
+    def _drop_backlog(self, stream: Stream) -> None:
+        """Its next worker would drop the same samples, and blame overload."""
+        self._bytes -= stream.inbox.bytes
+        count = stream.inbox.drop_backlog(time.monotonic())
+        self._bytes += stream.inbox.bytes
+        if count:
+            stream.outlet.unserved += count
+            wording = "%d samples dropped that came while no worker answered"
+            self.journal.tell(Note.about(stream.outlet.stream, wording, count))

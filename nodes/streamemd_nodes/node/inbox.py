@@ -11,6 +11,7 @@ from streamemd_nodes.workers.jobs import Input, Turn
 
 _MOST_EVENTS_IN_A_TURN = 128
 _MOST_VALUES_IN_A_TURN = 2**15
+_FRESH_SECONDS = 0.2  # so little behind that the ensemble is not lowered
 
 
 @dataclass(slots=True)
@@ -50,6 +51,18 @@ class Inbox:
         """Returns the count of samples thrown away."""
         count, self.bytes, self.samples = self.samples, 0, 0
         self._entries.clear()
+        return count
+
+    def drop_backlog(self, now: float) -> int:
+        """If live samples have waited too long to be cleaned, keep only the fresh. Returns the count lost."""
+        live = [one for one in self._entries if isinstance(one.event, Samples) and not one.event.lossless]
+        if not live or now - live[0].arrived <= DROP_BEHIND:
+            return 0
+        stale = {id(entry): entry for entry in live if now - entry.arrived > _FRESH_SECONDS}
+        self._entries = deque(entry for entry in self._entries if id(entry) not in stale)
+        count = sum(_length(entry.event) for entry in stale.values())
+        self.samples -= count
+        self.bytes -= sum(entry.size for entry in stale.values())
         return count
 
     def take(self, now: float, seconds: float) -> Turn:
@@ -123,4 +136,7 @@ def _joined(blocks: list[Samples]) -> Samples:
     times = [block.times for block in blocks if block.times is not None]
     data = np.concatenate([block.data for block in blocks])
     stamps = np.concatenate(times) if times else None
-    return replace(blocks[0], data=data, times=stamps, seq=blocks[-1].seq, packets=len(blocks))
+    last = blocks[-1]
+    return replace(
+        blocks[0], data=data, times=stamps, seq=last.seq, packets=len(blocks), arrival=last.arrival
+    )

@@ -23,6 +23,7 @@ class Outlet:
         self.stream = stream
         self.vitals: Vitals | None = None  # None between runs
         self.refused = 0  # samples that found the queue full
+        self.unserved = 0  # samples dropped before this run, for want of a working pipeline
         self.is_lowered = False  # by overload
         self._usual_ensemble = 0
         self._send, self._load = send, load
@@ -64,6 +65,7 @@ class Outlet:
     def abandon(self, handed_over: int) -> int:
         """End a run whose pipeline is gone, with samples in it. Returns how many were lost."""
         if self.vitals is None:
+            self.unserved += handed_over
             return handed_over
         figures, begins = self.vitals.figures, self._begins
         lost = figures["pending"] + handed_over
@@ -88,11 +90,13 @@ class Outlet:
             self.publish_status()
             self._send(End(self._topic, begin.run, self._last_time))
             self.vitals, self._begins, self.refused, self._measured_delay = None, [], 0, None
+            self.unserved = 0
 
     def _row(self) -> dict[str, Any]:
         assert self.vitals
         node = {"load": self._load(), "measured_delay": self._measured_delay, "refused": self.refused}
-        return node | self.vitals.figures
+        figures = self.vitals.figures
+        return node | figures | {name: figures[name] + self.unserved for name in ("received", "dropped")}
 
     def _measure(self, block: Samples) -> None:
         """The first sample of a block is the one that has waited longest."""

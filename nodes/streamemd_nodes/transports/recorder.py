@@ -6,6 +6,7 @@ import os
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from streamemd.errors import StreamemdError
@@ -38,6 +39,7 @@ class Recorder:
         self._queue: deque[bytes] = deque()
         self._queued = self._taken = 0  # bytes; each is changed by one thread only
         self._refused = self._unwritten = 0  # messages; likewise
+        self._failure = ""  # why the latest write failed
         self._next_warning = -math.inf
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
@@ -77,8 +79,16 @@ class Recorder:
         if lost := self._refused + self._unwritten + len(self._queue):
             log.warning("%s: up to %d messages were not recorded", self._path, lost)
 
+    def check_ending(self) -> None:
+        """After `close`: raises unless the last messages reached the disk."""
+        if cause := "the disk does not answer" if self._writer.is_alive() else self._failure:
+            raise StreamemdError(
+                f"{self._path} lacks the end of the recording: {cause}. What it holds can be read; "
+                "make room, or record to another disk"
+            )
+
     def _keep_writing(self) -> None:
-        with self._file:
+        with suppress(OSError), self._file:  # closing repeats the error of a failed write
             while not self._closing.wait(_WRITE_SECONDS):
                 self._write()
             self._write()
@@ -92,9 +102,11 @@ class Recorder:
                 left = left[self._file.write(left) :]
             if batch:
                 os.fsync(self._file.fileno())
+                self._failure = ""
         except OSError as error:
             self._unwritten += len(batch)
-            self._warn(f"{error.strerror}")
+            self._failure = error.strerror or repr(error)
+            self._warn(self._failure)
 
     def _warn(self, cause: str) -> None:
         if (now := time.monotonic()) >= self._next_warning:

@@ -3,6 +3,7 @@
 import errno
 import logging
 import socket as sockets
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -49,9 +50,9 @@ class Link:
     """A socket with a context of its own, since only ending a context waits for queued messages to leave."""
 
     def __init__(self, role: int, address: ZmqAddress, options: dict, keys: Keys | None) -> None:
-        if address.bind and address.endpoint.startswith("ipc://"):
-            _check_ipc_path_is_free(address)
         options = _KEEPALIVE | options | _curve_options(address, keys)
+        if address.endpoint.startswith("ipc://"):
+            _check_ipc(address)
         self._address = address
         self._context = zmq.Context()
         self._gate = _start_gate(self._context, address, keys) if keys and address.bind else None
@@ -172,14 +173,24 @@ def _curve_options(address: ZmqAddress, keys: Keys | None) -> dict:
     return own | {zmq.CURVE_SERVERKEY: keys.server}
 
 
+def _check_ipc(address: ZmqAddress) -> None:
+    if not zmq.has("ipc"):
+        raise StreamemdError(
+            f"cannot use {address}: this build of pyzmq has no ipc://, as is usual on Windows; "
+            "use an address such as tcp://127.0.0.1:5556, which also stays on this machine"
+        )
+    if address.bind:
+        _check_ipc_path_is_free(address)
+
+
 def _check_ipc_path_is_free(address: ZmqAddress) -> None:
     """ZeroMQ deletes whatever is at the path, be it a live socket or somebody's file."""
     path = Path(address.endpoint.removeprefix("ipc://"))
-    if path.is_socket():
+    if sys.platform != "win32" and path.is_socket():
         with sockets.socket(sockets.AF_UNIX) as probe:
             probe.settimeout(1.0)
             if probe.connect_ex(str(path)) != errno.ECONNREFUSED:
-                raise _refusal(address, errno.EADDRINUSE)
+                raise _refusal(address, zmq.EADDRINUSE)
     elif path.exists():
         raise StreamemdError(
             f"cannot listen on {address}: {path} exists and is not a socket; choose another path"
@@ -187,7 +198,7 @@ def _check_ipc_path_is_free(address: ZmqAddress) -> None:
 
 
 def _refusal(address: ZmqAddress, code: int) -> StreamemdError:
-    if code == errno.EADDRINUSE:
+    if code == zmq.EADDRINUSE:  # on Windows, errno has another number for it
         return StreamemdError(
             f"{address} is already in use; stop the program that holds it, choose another address, "
             f"or join that program with connect:{address}"

@@ -32,7 +32,7 @@ class Link:
 
     def __init__(self, host: str, groups: Sequence[Group]) -> None:
         self._groups = groups
-        self._joined: set[bytes] = set()
+        self._joined: dict[bytes, str] = {}  # each connection, and the name that its process gave
         self._ready: set[bytes] = set()
         self._next_ping = 0.0
         self._socket = _socket(zmq.ROUTER, ":" in host)
@@ -51,14 +51,19 @@ class Link:
     def workers(self) -> Collection[bytes]:
         return self._ready
 
+    @property
+    def connections(self) -> dict[str, bytes]:
+        """Of the processes that have joined, ready or not, by name. Any thread may ask."""
+        return {name: worker for worker, name in self._joined.copy().items()}
+
     def send(self, worker: bytes, job: Job) -> None:
         self._send(worker, _JOB + pack(job))
 
     def replies(self) -> Iterator[tuple[bytes, Reply]]:
         while int(self._socket.get(_EVENTS)) & _READABLE:
             worker, message = self._socket.recv(), self._socket.recv()
-            if message == _HELLO and worker not in self._joined:
-                self._joined.add(worker)
+            if message[:1] == _HELLO and worker not in self._joined:
+                self._joined[worker] = message[1:].decode(errors="replace")
                 self._send(worker, _GROUPS + pack(self._groups))
             elif message == _READY and worker in self._joined:
                 self._ready.add(worker)
@@ -92,28 +97,28 @@ class Link:
             self._socket.send(worker, zmq.SNDMORE | zmq.NOBLOCK)
             self._socket.send(message, zmq.NOBLOCK)
         except zmq.ZMQError:
-            self._joined.discard(worker)
+            self._joined.pop(worker, None)
             self._ready.discard(worker)
 
 
-def serve(endpoint: str, key: str) -> None:
+def serve(endpoint: str, key: str, name: str = "") -> None:
     """The worker's end: do a node's jobs until it says stop or has long been silent."""
     socket = _socket(zmq.DEALER, endpoint.startswith("tcp://["))
     socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
     socket.curve_serverkey = key.encode()
     socket.connect(endpoint)
     try:
-        _work(socket)
+        _work(socket, name)
     finally:
         _close(socket)
 
 
-def _work(socket: zmq.Socket) -> None:
+def _work(socket: zmq.Socket, name: str) -> None:
     workshop: Workshop | None = None
     heard = time.monotonic()
     while time.monotonic() < heard + _ORPHANED_SECONDS:
         # After a broken connection the node takes this for a new worker, which starts with no streams.
-        socket.send(_HELLO)
+        socket.send(_HELLO + name.encode())
         while socket.poll(round(1000 * _HELLO_SECONDS)):
             message = socket.recv()
             if message == _STOP:
