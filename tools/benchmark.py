@@ -8,7 +8,6 @@ Run nothing else meanwhile. `peers` needs the `tools` extra.
 import argparse
 import multiprocessing
 import os
-import resource
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -26,6 +25,7 @@ from streamemd.arrays import Floats
 from streamemd.decomposition.noise_modes import clear_cache
 from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 from streamemd.eeg.synthetic import synthetic_eeg
+from tools.peak_memory import peak_bytes
 
 MEMBERS, MODES, SIFTINGS = 96, 8, 10
 
@@ -43,7 +43,7 @@ def least_seconds(works: Sequence[tuple[Callable[[], Any], int]], rounds: int) -
 
 
 def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux counts in kB
+    return peak_bytes() / 2**30
 
 
 def ecg(length: int) -> Floats:

@@ -1,7 +1,7 @@
 """Measure the memory and time that `streamemd process` takes on a long recording and on a tenth of it."""
 
 import argparse
-import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -12,6 +12,10 @@ _PIECE_SECONDS = 60.0
 _WRITE = (
     "import sys; from tools.long_file import write_recording; "
     "write_recording(sys.argv[1], sys.argv[2], float(sys.argv[3]))"
+)
+_PROCESS = (
+    "import sys; from streamemd_nodes.cli import main; from tools.peak_memory import peak_bytes; "
+    "code = main(sys.argv[1:]); print(peak_bytes()); sys.exit(code)"
 )
 
 
@@ -29,20 +33,22 @@ def write_recording(stem: str, file_format: str, seconds: float) -> None:
     writer.finish()
 
 
-def _run_python(*arguments: str) -> tuple[float, float]:
-    """Seconds, and peak resident megabytes. A child inherits our peak, so we import nothing large."""
-    began = time.perf_counter()
-    _, status, usage = os.wait4(os.posix_spawn(sys.executable, [sys.executable, *arguments], os.environ), 0)
-    if status:
+def _run_python(*arguments: str) -> str:
+    """What it prints. A child inherits our peak of memory, so we import nothing large."""
+    done = subprocess.run([sys.executable, *arguments], stdout=subprocess.PIPE, text=True)
+    if done.returncode:
         sys.exit("The child process failed; its message is above.")
-    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return done.stdout
 
 
 def _measure(hours: float, file_format: str) -> tuple[float, float]:
+    """Seconds, and peak resident megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         _run_python("-c", _WRITE, f"{folder}/long", file_format, str(3600 * hours))
         options = ["--kind", "ecg", "--format", file_format, "--jobs", "1", "--out", f"{folder}/out"]
-        return _run_python("-m", "streamemd_nodes", "process", folder, *options)
+        began = time.perf_counter()
+        peak = int(_run_python("-c", _PROCESS, "process", folder, *options))
+        return time.perf_counter() - began, peak / 1e6
 
 
 def main() -> None:

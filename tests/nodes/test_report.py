@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from nodes.systems import posix_only
 from streamemd_nodes import cli
 from streamemd_nodes.report.sections import render
 from streamemd_nodes.report.subject import Subject
@@ -145,6 +146,7 @@ def test_recordings_with_nothing_in_them(x, kind, words):
     assert words in cleaned(x, ["a"], kind).text
 
 
+@posix_only  # for the name of its file
 def test_the_command_writes_a_page_in_which_names_stay_text(tmp_path, capsys, monkeypatch):
     label, out = "<b>$\\x{$&心", tmp_path / "out"
     writer = WRITERS["csv"](tmp_path / "<i>&amp;", Description(250.0, [label], ["mV"]))

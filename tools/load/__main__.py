@@ -157,11 +157,11 @@ def _free_endpoints() -> list[str]:
 
 
 def _megabytes(node: psutil.Process) -> float:
-    return float(sum(process.memory_info().rss for process in (node, *node.children())) / 1e6)
+    return float(sum(process.memory_info().rss for process in (node, *node.children(True))) / 1e6)
 
 
 def _cpu_seconds(node: psutil.Process) -> float:
-    return float(sum(sum(process.cpu_times()[:2]) for process in (node, *node.children())))
+    return float(sum(sum(process.cpu_times()[:2]) for process in (node, *node.children(True))))
 
 
 def _stolen_seconds() -> float:
