@@ -21,6 +21,7 @@ class Layout:
     channels: tuple[str, ...]
     units: tuple[str, ...]  # "" where unknown
     types: tuple[str, ...] = ()  # as the source declares them; empty if it declares none
+    content: str = ""  # the type of the whole stream, such as "EEG", if it declares one
 
     def __str__(self) -> str:
         return f"{listed(self.channels, 4)} at {self.fs:g} Hz"
@@ -42,8 +43,9 @@ class Begin:
     run: str | None
     layout: Layout
     kind: str = ""
-    columns: tuple[str, ...] | None = None  # a table's numeric fields; None for a signal
+    columns: tuple[str, ...] | None = None  # a table's fields, those of text last; None for a signal
     exact: bool = False  # as in Samples
+    description: str = ""  # the input's LSL description, as XML
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class Samples:
     lossless: bool = False  # the sender can wait, so nothing is lightened or dropped for it
     seq: int | None = None  # the sender's count of its messages
     packets: int = 1  # how many of them a queue has joined into this block
+    arrival: float | None = None  # of its last sample, if a source held it back; on the local clock
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,7 +84,7 @@ class LslClient:
                 self._got[product].types = info.get_channel_types()
             inlet.open_stream(PATIENCE)
 
-    def collect(self, counts):
+    def collect(self, counts, close=True):
         """LSL marks no end, so this takes the numbers of samples and rows to wait for."""
         deadline = time.monotonic() + PATIENCE
         for name, inlet in self._inlets.items():
@@ -95,7 +95,8 @@ class LslClient:
                     values = [dict(zip(product.channels, row, strict=True)) for row in values]
                 product.values += values
                 product.times += times
-        self._inlets.clear()
+        if close:
+            self._inlets.clear()
         return self._got
 
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from streamemd_nodes.clocks.numbering import Numbering
+from streamemd_nodes.clocks.stamps import Stamps
+from streamemd_nodes.clocks.timing import Timing
 from streamemd_nodes.events import Layout, LocalSamples, Samples, Topic
-from streamemd_nodes.timeline.clock import Clock
-from streamemd_nodes.timeline.stamps import Stamps
-from streamemd_nodes.transports.lsl.numbering import Numbering
 
 FS, BUNCH, COUNT = 256, 12, 12 * 640
 TRUE = 7000 + np.arange(COUNT) / FS
@@ -39,7 +39,7 @@ def slowed(times, factor):
 
 def timed(stamps, true=TRUE, kind=Samples, arrivals=None, lossless=False):
     """The clock, and the local times as a processor would publish them."""
-    clock, kept, out = Clock(FS), Stamps(FS, 0), []
+    clock, kept, out = Timing(FS), Stamps(FS, 0), []
     arrivals = np.maximum.accumulate(delayed(true, 0.01, 1)) if arrivals is None else arrivals
     for at in range(0, COUNT, BUNCH):
         given = None if stamps is None else stamps[at : at + BUNCH]
@@ -87,7 +87,9 @@ LSL_STAMPS = {
 
 @pytest.mark.parametrize("name", LSL_STAMPS)
 def test_lsl_stamps_are_evened_out(name):
-    _, local = timed(LSL_STAMPS[name], kind=LocalSamples)
+    stamps = LSL_STAMPS[name]
+    arrivals = delayed(stamps, 0.01, 1) if name == "stalled" else None  # what is held up arrives late too
+    _, local = timed(stamps, kind=LocalSamples, arrivals=arrivals)
     assert (np.diff(local) > 0).all()
     assert np.abs(local - TRUE).max() < 0.005
 
@@ -132,14 +134,14 @@ def test_stamps_are_exact_while_needed_and_then_forgotten():
 
 def numbered(stamps, pull=BUNCH):
     """The number given to each sample, and the most that were ever held back."""
-    numbering, parts, most_held = Numbering(FS, 1), [], 0
+    numbering, parts, most_held = Numbering(FS, 1, is_replay=True), [], 0
     for at in range(0, len(stamps), pull):
         some = stamps[at : at + pull]
         parts += numbering.push(some[:, None], some, some[-1])
         most_held = max(most_held, at + len(some) - sum(len(part[1]) for part in parts))
     parts += numbering.push(np.empty((0, 1)), np.empty(0), math.inf)
-    np.testing.assert_array_equal(np.concatenate([data[:, 0] for _, data, _ in parts]), stamps)
-    return np.concatenate([first + np.arange(len(data)) for first, data, _ in parts]), most_held
+    np.testing.assert_array_equal(np.concatenate([data[:, 0] for _, data, *_ in parts]), stamps)
+    return np.concatenate([first + np.arange(len(data)) for first, data, *_ in parts]), most_held
 
 
 NO_LOSS = LSL_STAMPS | {

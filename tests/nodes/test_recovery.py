@@ -1,6 +1,7 @@
 """Faulty sensors and a node, over real sockets."""
 
 import logging
+import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -214,7 +215,7 @@ def test_a_fast_lsl_replay_is_lossless_and_has_no_gaps(address, two_leads):
 def test_a_remote_sender_that_hangs_gives_way_to_its_successor(address, monkeypatch):
     name, look = address("lsl"), lsl_source.visible_streams
     monkeypatch.setattr(lsl_source, "_SILENCE_SECONDS", 0.1)
-    monkeypatch.setattr(lsl_source.socket, "gethostname", lambda: "elsewhere")
+    monkeypatch.setattr(socket, "gethostname", lambda: "elsewhere")
     hung = outlet(name, source_id="hung")
     with closing(open_source(parse_address(name, bind=False))) as source:
         assert source.read(PATIENCE).run == hung.get_info().uid()

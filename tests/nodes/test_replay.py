@@ -77,7 +77,7 @@ class SlowWorld:
 @pytest.mark.parametrize("speed", [0.5, 1, 10])
 def test_the_pace_does_not_drift(monkeypatch, speed):
     world = SlowWorld()
-    monkeypatch.setattr(replay, "time", world)
+    monkeypatch.setattr(replay, "local_clock", world.monotonic)
     replay.play([np.zeros((36_000, 1))], "bed", Layout(360, ("a",), ("",)), world, world, speed)
     blocks = [(when, event) for when, event in world.sent if isinstance(event, Samples)]
     began = blocks[0][1].times[0]

@@ -12,7 +12,8 @@ from streamemd.arrays import Floats
 from streamemd_nodes.events import End, Event, Layout, Rows, Samples, Topic
 from streamemd_nodes.monitor.stream import MARKS, SIGNALS, TABLES
 from streamemd_nodes.transports.address import LslAddress
-from streamemd_nodes.transports.lsl.discovery import layout_of, visible_streams
+from streamemd_nodes.transports.lsl.description import as_text, layout_of
+from streamemd_nodes.transports.lsl.discovery import visible_streams
 from streamemd_nodes.transports.lsl.library import load_pylsl
 
 if TYPE_CHECKING:
@@ -105,7 +106,8 @@ class LslProducts:
 
     def _take_rows(self, each: _Inlet, data: Floats, stamps: Floats) -> None:
         rows: list[dict[str, Any]] = [
-            dict(zip(each.layout.channels, row, strict=True)) for row in data.tolist()
+            {name: as_text(name, value) for name, value in zip(each.layout.channels, row, strict=True)}
+            for row in data.tolist()
         ]
         for row, stamp in zip(rows, stamps, strict=True):
             shift = self._index(each.topic.stream, stamp) - row.get("r", row.get("start", 0))

@@ -1,10 +1,10 @@
 """Gives each stream a bounded queue and a worker, and the streams of a worker equal turns."""
 
 import logging
-import time
 from collections.abc import Callable, Sequence
 
 from streamemd.errors import StreamemdError
+from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import RAW, End, Event, Samples, Topic, size_of
 from streamemd_nodes.node.inbox import Inbox
 from streamemd_nodes.node.journal import Journal
@@ -68,7 +68,7 @@ class Dispatcher:
         return sum(stream.inbox.bytes for stream in self._replays) > most
 
     def accept(self, event: Input) -> None:
-        name, now = event.topic.stream, time.monotonic()
+        name, now = event.topic.stream, local_clock()
         stream = self.streams.get(name)
         if isinstance(event, End):
             if stream:
@@ -92,7 +92,7 @@ class Dispatcher:
     def end(self, stream: Stream, how: str) -> None:
         """Flush a stream after what it has queued."""
         if not stream.ended:
-            self._queue(stream, End(Topic(stream.outlet.stream, RAW), None), time.monotonic(), how)
+            self._queue(stream, End(Topic(stream.outlet.stream, RAW), None), local_clock(), how)
 
     def discard_queued(self) -> int:
         """Returns the count of samples thrown away."""
@@ -188,10 +188,10 @@ class Dispatcher:
         wanted = min(
             figures["delay"] * figures["fs"] - figures["pending"], _SHARED_TURN_SECONDS * figures["fs"]
         )
-        return bool(inbox.samples < wanted - 0.5 and time.monotonic() < stream.heard + _PAUSE_SECONDS)
+        return bool(inbox.samples < wanted - 0.5 and local_clock() < stream.heard + _PAUSE_SECONDS)
 
     def _send_jobs(self) -> None:
-        now = time.monotonic()
+        now = local_clock()
         seconds = _SHARED_TURN_SECONDS if len(self.streams) > 1 else _LONE_TURN_SECONDS
         for name, worker in self._workers.items():
             while (worker.line or worker.tick_due) and len(worker.jobs) < _JOBS_FOR_A_WORKER:
@@ -262,7 +262,7 @@ class Dispatcher:
     def _drop_backlog(self, stream: Stream) -> None:
         """Its next worker would drop the same samples, and blame overload."""
         self._bytes -= stream.inbox.bytes
-        count = stream.inbox.drop_backlog(time.monotonic())
+        count = stream.inbox.drop_backlog(local_clock())
         self._bytes += stream.inbox.bytes
         if count:
             stream.outlet.unserved += count

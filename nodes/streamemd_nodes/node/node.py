@@ -8,6 +8,7 @@ from threading import Event as Flag
 
 from streamemd.errors import StreamemdError
 from streamemd.groups import Group
+from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import RAW, Event, Rows, Source
 from streamemd_nodes.node.dispatcher import Dispatcher
 from streamemd_nodes.node.metrics import Metrics
@@ -64,12 +65,12 @@ class Node:
 
         It is an error if no stream comes within `wait` seconds.
         """
-        began, dispatcher = time.monotonic(), self._dispatcher
+        began, dispatcher = local_clock(), self._dispatcher
         try:
             while not stop.is_set() and not (once and self._is_done()):
                 self._round()
                 if not (dispatcher.has_served or dispatcher.streams):
-                    self._mind_absence(time.monotonic() - began, wait)
+                    self._mind_absence(local_clock() - began, wait)
                 self._do_chores()
             if stop.is_set():
                 self._drain()
@@ -89,16 +90,16 @@ class Node:
         return self._dispatcher.has_served and not self._dispatcher.streams and not is_holding
 
     def _round(self) -> None:
-        began, dispatcher = time.monotonic(), self._dispatcher
+        began, dispatcher = local_clock(), self._dispatcher
         is_dry = self._read(0.0 if dispatcher.has_work or len(dispatcher.streams) > 1 else _POLL_SECONDS)
         dispatcher.work()
         if (is_dry or dispatcher.must_wait) and not (self._is_local and dispatcher.has_work):
-            time.sleep(max(0.0, began + _GATHER_SECONDS - time.monotonic()))
+            time.sleep(max(0.0, began + _GATHER_SECONDS - local_clock()))
 
     def _read(self, timeout: float) -> bool:
         """Queue what has arrived. True if that was all of it."""
         deadline = math.inf
-        while not self._dispatcher.must_wait and time.monotonic() < deadline:
+        while not self._dispatcher.must_wait and local_clock() < deadline:
             try:
                 if (event := self._source.read(timeout)) is None:
                     return True
@@ -106,7 +107,7 @@ class Node:
                     self._dispatcher.accept(event)
             except StreamemdError as error:
                 self._refuse(error)
-            timeout, deadline = 0.0, min(deadline, time.monotonic() + _READ_SECONDS)
+            timeout, deadline = 0.0, min(deadline, local_clock() + _READ_SECONDS)
         return False
 
     def _send(self, event: Event) -> None:
@@ -127,7 +128,7 @@ class Node:
             log.info("Waiting%s: %s.", limit, self._source.explain_absence())
 
     def _do_chores(self) -> None:
-        now, dispatcher = time.monotonic(), self._dispatcher
+        now, dispatcher = local_clock(), self._dispatcher
         if now < self._next_chores:
             return
         self._next_chores = now + _CHORE_SECONDS
@@ -159,9 +160,9 @@ class Node:
 
     def _drain(self) -> None:
         """Take what has already arrived, though not for long: a fast sender never runs dry."""
-        deadline = time.monotonic() + _DRAIN_SECONDS
+        deadline = local_clock() + _DRAIN_SECONDS
         while not self._read(0.0):
-            if time.monotonic() > deadline:
+            if local_clock() > deadline:
                 log.warning("stopped while behind the input; the samples still queued were not cleaned")
                 return
             self._dispatcher.work()
@@ -175,10 +176,10 @@ class Node:
             log.warning("%d streams could not be flushed: no worker answered", len(self._dispatcher.streams))
 
     def _end_streams(self) -> bool:
-        deadline, dispatcher = time.monotonic() + _FLUSH_SECONDS, self._dispatcher
+        deadline, dispatcher = local_clock() + _FLUSH_SECONDS, self._dispatcher
         for stream in dispatcher.streams.values():
             dispatcher.end(stream, "flushed")
-        while dispatcher.streams and dispatcher.workers and time.monotonic() < deadline:
+        while dispatcher.streams and dispatcher.workers and local_clock() < deadline:
             dispatcher.work()
             time.sleep(0 if self._is_local else _GATHER_SECONDS)
         return not dispatcher.streams

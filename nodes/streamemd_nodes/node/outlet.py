@@ -1,13 +1,13 @@
 """The public face of one stream: its products as they go out, and its `status` rows."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import STATUS, Begin, End, Event, LocalRows, Samples, Topic, local_times
 from streamemd_nodes.node.status import Vitals
 from streamemd_nodes.workers.jobs import Report
@@ -32,7 +32,7 @@ class Outlet:
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=_MOST_ARRIVALS)  # ends of blocks, and when
         self._longest_delay = -math.inf
         self._measured_delay: float | None = None
-        self._last_time = self._last_local_time = time.monotonic()
+        self._last_time = self._last_local_time = local_clock()
 
     def note_arrival(self, block: Samples, now: float) -> None:
         stop = block.index + len(block.data)
@@ -103,6 +103,6 @@ class Outlet:
         while self._arrivals and self._arrivals[0][0] <= block.index:
             self._arrivals.popleft()
         if self._arrivals:
-            self._longest_delay = max(self._longest_delay, time.monotonic() - self._arrivals[0][1])
+            self._longest_delay = max(self._longest_delay, local_clock() - self._arrivals[0][1])
         if block.times is not None and (local := local_times(block)) is not None:
             self._last_time, self._last_local_time = float(block.times[-1]), float(local[-1])

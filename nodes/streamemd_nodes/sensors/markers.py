@@ -5,9 +5,8 @@ import math
 import time
 from collections.abc import Sequence
 
-from streamemd.errors import StreamemdError
 from streamemd.formats import Annotation
-from streamemd_nodes.transports.lsl.library import linger, load_pylsl, source_id_of
+from streamemd_nodes.transports.lsl.library import linger, load_pylsl, outlet_refusal, source_id_of
 
 _BUFFERED_HUNDREDS = 10_000  # liblsl's unit for a stream without a rate
 
@@ -25,9 +24,7 @@ class MarkerOutlet:
         try:
             self._outlet = pylsl.StreamOutlet(info, max_buffered=_BUFFERED_HUNDREDS)
         except RuntimeError as error:
-            raise StreamemdError(
-                f"LSL could not open the stream {name!r}; raise PortRange in lsl_api.cfg"
-            ) from error
+            raise outlet_refusal(name) from error
         # One that lies after the last sample is sent with that sample, under its own time.
         self._waiting = (
             (origin + min(onset * fs, length - 1), origin + onset * fs, text)

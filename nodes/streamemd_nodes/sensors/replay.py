@@ -1,7 +1,6 @@
 """Plays samples as a sensor would send them."""
 
 import math
-import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from threading import Event as Flag
@@ -9,6 +8,7 @@ from threading import Event as Flag
 import numpy as np
 
 from streamemd.arrays import Flags, Floats, Indices, runs
+from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import RAW, Begin, End, Layout, Output, Samples, Topic
 from streamemd_nodes.sensors.markers import MarkerOutlet
 from streamemd_nodes.sensors.simulator import Simulator
@@ -51,7 +51,7 @@ def play(
     # With faults, blocks are the same at every speed, and so a seed gives the same damage.
     size = _BLOCK_SECONDS * layout.fs * (1 if simulator else speed)
     size = max(1, math.floor(min(size, _MOST_VALUES_IN_A_BLOCK / len(layout.channels))))
-    began, played = time.monotonic(), 0
+    began, played = local_clock(), 0
 
     def blocks() -> Iterator[Samples]:
         nonlocal played
@@ -59,7 +59,7 @@ def play(
         for seq, data in enumerate(cuts):
             numbers = played + np.arange(len(data))
             # Each block is due when its last sample is, counted from the start, so lateness never adds up.
-            if stop.wait(max(0.0, began + numbers[-1] / (rate * speed) - time.monotonic())):
+            if stop.wait(max(0.0, began + numbers[-1] / (rate * speed) - local_clock())):
                 return
             index, played = played, played + len(data)
             if markers:

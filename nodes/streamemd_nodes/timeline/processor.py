@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -12,19 +11,20 @@ import numpy as np
 import streamemd
 from streamemd.arrays import Floats, Indices
 from streamemd.arrays import Rows as Table
-from streamemd.channels import listed
 from streamemd.errors import StreamemdError
 from streamemd.formats.restarts import has_restarted
 from streamemd.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
+from streamemd_nodes.clocks.local import local_clock
+from streamemd_nodes.clocks.stamps import Stamps
+from streamemd_nodes.clocks.timing import Timing
+from streamemd_nodes.clocks.warnings import ADRIFT, JUMPED, SLOW_OR_LOSSY, WRONG_RATE
 from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, LocalRows, LocalSamples, Samples, Topic
 from streamemd_nodes.notes import Note, log_note
-from streamemd_nodes.timeline.clock import Clock
 from streamemd_nodes.timeline.counts import Counts
 from streamemd_nodes.timeline.overload import Overload
 from streamemd_nodes.timeline.reorder import Reorder
-from streamemd_nodes.timeline.stamps import Stamps
 from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 
 _LONGEST_FILLED_GAP_SECONDS = 5.0
@@ -40,7 +40,7 @@ class Processor:
         self,
         first: Begin | Samples,
         groups: Sequence[Group],
-        now: Callable[[], float] = time.monotonic,
+        now: Callable[[], float] = local_clock,
         tell: Callable[[Note], None] = log_note,
     ) -> None:
         self.stream = first.topic.stream
@@ -53,9 +53,10 @@ class Processor:
         self._last_time = now()
         self._start_at(first.index if isinstance(first, Samples) else 0)
         self._reorder = Reorder(self.layout.fs, self._next_in)
-        self._clock = Clock(self.layout.fs)
+        self._clock = Timing(self.layout.fs)
         self._overload = Overload(self._pipeline.ensemble)
-        self._has_warned_of_rate = False
+        self._has_warned_of_rate = self._has_warned_of_drift = self._counts_by_stamps = False
+        self._description = first.description if isinstance(first, Begin) else ""
         self._empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
         self._layouts = dict.fromkeys(self._pipeline.signals, self.layout)
         if self._empty.modes is not None:
@@ -75,12 +76,8 @@ class Processor:
 
     @property
     def plan(self) -> str:
-        """What is done with which channels; empty if they are all treated alike."""
-        labels, pipeline = self.layout.channels, self._pipeline
-        parts = [f"{kind}: {listed([labels[n] for n in group], 4)}" for kind, group in pipeline.groups]
-        if pipeline.untouched:
-            parts.append(f"passed through unchanged: {listed([labels[n] for n in pipeline.untouched])}")
-        return "; ".join(parts) if len(parts) > 1 else ""
+        """What is done with which channels; empty if that goes without saying."""
+        return self._pipeline.plan
 
     @property
     def delay(self) -> float:
@@ -94,15 +91,22 @@ class Processor:
         return not has_restarted(self._reorder.next - event.index, self.layout.fs, len(event.data), event.run)
 
     def begin(self) -> Iterator[Event]:
-        kind_of = self._pipeline.kind_of
+        for warning in self._pipeline.warnings:
+            self._tell(Note.about(self.stream, "%s", warning))
+        kind_of, described = self._pipeline.kind_of, self._description
         for product, layout in self._layouts.items():
             yield Begin(
-                self._topic(product), self._run, layout, kind_of(product), exact=product in self._exact
+                self._topic(product),
+                self._run,
+                layout,
+                kind_of(product),
+                exact=product in self._exact,
+                description=described,
             )
-        yield Begin(self._topic(INPUT), self._run, self.layout, kind_of("clean"))
+        yield Begin(self._topic(INPUT), self._run, self.layout, kind_of("clean"), description=described)
         for product in self._pipeline.tables:
             dtype = getattr(self._empty, product).dtype
-            columns = tuple(name for name in dtype.names if dtype[name].kind in "biuf")
+            columns = tuple(sorted(dtype.names, key=lambda name: dtype[name].kind == "U"))
             yield Begin(self._topic(product), self._run, self.layout, kind_of(product), columns)
 
     def push(self, block: Samples, behind: float = 0.0) -> Iterator[Event]:
@@ -116,7 +120,7 @@ class Processor:
             yield from self._take(ready, arrival)
 
     def tick(self, now: float) -> Iterator[Event]:
-        """Release what has waited too long for a late packet. `now` is `time.monotonic()`."""
+        """Release what has waited too long for a late packet. `now` is on the local clock."""
         for ready, arrival in self._reorder.release(now):
             yield from self._take(ready, arrival)
 
@@ -139,7 +143,13 @@ class Processor:
     def _start_at(self, index: int) -> None:
         layout = self.layout
         self._pipeline = GroupedPipeline(
-            layout.fs, layout.channels, self._groups, types=layout.types, start=index
+            layout.fs,
+            layout.channels,
+            self._groups,
+            types=layout.types,
+            units=layout.units,
+            content=layout.content,
+            start=index,
         )
         self._stamps, self._local_stamps = Stamps(layout.fs, index), Stamps(layout.fs, index)
         # The samples from _next_fed to _next_in are a hole, which the output jumps over.
@@ -160,10 +170,12 @@ class Processor:
                 self._say("caught up; the ensemble is %d again", members, level=logging.INFO)
 
     def _take(self, block: Samples, arrival: float) -> Iterator[Event]:
-        jumps, gap = self._clock.jumps, block.index - self._next_in
+        sender = self._clock.sender
+        self._counts_by_stamps = block.arrival is not None
+        jumps, gap = sender.jumps, block.index - self._next_in
         times, local = self._clock.times(block, arrival)
-        if self._clock.jumps > jumps:
-            self._say("its time stamps jumped; the output's carry on from those before")
+        if sender.jumps > jumps:
+            self._say(JUMPED, sender.last_jump)
         dropping = self._overload.dropping
         if gap:
             yield from self._cross_gap(gap, times[0], local[0], skip=dropping)
@@ -262,12 +274,12 @@ class Processor:
         rate, fs = self._clock.rate, self.layout.fs
         if rate and abs(rate / fs - 1) > _RATE_TOLERANCE and not self._has_warned_of_rate:
             self._has_warned_of_rate = True
-            self._say(
-                "it declares %g Hz but runs at %.4g Hz, so filters and heart rates are off by that ratio; "
-                "correct the rate at the sender",
-                fs,
-                rate,
-            )
+            habit = self._clock.sender.habit
+            may_be_loss = self._counts_by_stamps and rate < fs and not (habit and habit.is_regular)
+            self._say(SLOW_OR_LOSSY if may_be_loss else WRONG_RATE, fs, rate)
+        if self._clock.adrift and not self._has_warned_of_drift:
+            self._has_warned_of_drift = True
+            self._say(ADRIFT, self._clock.adrift)
 
     def _say(self, wording: str, *values: float, level: int = logging.WARNING) -> None:
         self._tell(Note.about(self.stream, wording, *values, level=level))

@@ -3,6 +3,7 @@
 import socket
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from types import ModuleType
 
 from streamemd.errors import StreamemdError
@@ -11,6 +12,7 @@ LOSSLESS = "lossless"  # the field of a description that marks a replay
 
 _BUFFERED_SAMPLES = 400_000
 _LINGER_SECONDS = 1.0
+_FILES_OF_AN_OUTLET = 64  # at most; it takes some for each network interface
 
 
 def load_pylsl() -> ModuleType:
@@ -26,6 +28,18 @@ def load_pylsl() -> ModuleType:
 
 def source_id_of(name: str) -> str:
     return f"streamemd:{socket.gethostname()}:{name}"
+
+
+def outlet_refusal(name: str) -> StreamemdError:
+    """liblsl does not say what it lacked."""
+    cure = "it has run out of ports; raise PortRange in lsl_api.cfg"
+    try:
+        with ExitStack() as opened:
+            for _ in range(_FILES_OF_AN_OUTLET):
+                opened.enter_context(socket.socket())
+    except OSError:
+        cure = "this process may open no more files; raise the limit, as with `ulimit -n 16384`"
+    return StreamemdError(f"LSL could not open the stream {name!r}: {cure}, or publish over ZeroMQ")
 
 
 def linger(last_push: float, has_consumers: Callable[[], bool]) -> None:

@@ -10,10 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamemd.arrays import Floats
-from streamemd.errors import StreamemdError
 from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic, local_times
 from streamemd_nodes.transports.address import LslAddress
-from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, linger, load_pylsl, source_id_of
+from streamemd_nodes.transports.lsl.description import as_number, describe_signal, describe_table
+from streamemd_nodes.transports.lsl.library import (
+    LOSSLESS,
+    buffer_seconds,
+    linger,
+    load_pylsl,
+    outlet_refusal,
+    source_id_of,
+)
 
 if TYPE_CHECKING:
     from pylsl import StreamOutlet
@@ -51,7 +58,9 @@ class LslOutput:
             self._push(event.topic, event.data, local_times(event))
         elif isinstance(event, Rows):
             columns = self._formats[event.topic].columns or ()
-            table = np.array([[row[name] for name in columns] for row in event.rows], dtype=np.float64)
+            table = np.array(
+                [[as_number(name, row[name]) for name in columns] for row in event.rows], dtype=np.float64
+            )
             self._push(event.topic, table, local_times(event))
         elif isinstance(event, End):
             self._ended[event.topic] = time.monotonic()
@@ -74,7 +83,8 @@ class LslOutput:
     def _begin(self, begin: Begin) -> None:
         topic, wanted = begin.topic, replace(begin, run=None)
         self._ended.pop(topic, None)
-        if self._formats.get(topic) == wanted:
+        # A run that a worker takes over in its middle comes without the description.
+        if (known := self._formats.get(topic)) and wanted in (known, replace(known, description="")):
             return
         self._outlets.pop(topic, None)
         self._formats.pop(topic, None)
@@ -82,10 +92,7 @@ class LslOutput:
         try:
             self._outlets[topic] = self._make_outlet(name, begin)
         except RuntimeError as error:
-            raise StreamemdError(
-                f"LSL could not open the stream {name!r}; it may have run out of ports or files: "
-                "raise PortRange in lsl_api.cfg, or publish over ZeroMQ"
-            ) from error
+            raise outlet_refusal(name) from error
         self._formats[topic] = wanted
         if topic.product != RAW:
             log.info("Publishing lsl://%s", name)
@@ -108,10 +115,7 @@ class LslOutput:
             precision = pylsl.cf_double64 if begin.exact or begin.topic.product == RAW else pylsl.cf_float32
             content = begin.kind.upper() or "Signal"
             info = pylsl.StreamInfo(name, content, len(layout.channels), layout.fs, precision, source_id)
-            info.set_channel_labels(list(layout.channels))
-            info.set_channel_units(list(layout.units))
-            if layout.types:
-                info.set_channel_types(list(layout.types))
+            describe_signal(info, layout, begin.description)
             if self._stop is not None:
                 info.desc().append_child_value(LOSSLESS, "true")
             return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(layout.fs))
@@ -119,7 +123,7 @@ class LslOutput:
         info = pylsl.StreamInfo(
             name, content, len(begin.columns), pylsl.IRREGULAR_RATE, pylsl.cf_double64, source_id
         )
-        info.set_channel_labels(list(begin.columns))
+        describe_table(info, begin.columns)
         return pylsl.StreamOutlet(info)
 
     def _keep_safe_pace(self, block: Samples) -> None:

@@ -2,20 +2,22 @@
 
 import math
 import queue
-import socket
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamemd_nodes.events import RAW, Begin, End, Event, Layout, LocalSamples, Samples, Topic, size_of
+from streamemd_nodes.clocks.local import local_clock
+from streamemd_nodes.clocks.numbering import Numbering
+from streamemd_nodes.clocks.warnings import ClockLog
+from streamemd_nodes.events import RAW, Begin, End, Event, LocalSamples, Samples, Topic, size_of
 from streamemd_nodes.transports.address import LslAddress
-from streamemd_nodes.transports.lsl.discovery import choose, layout_of, visible_streams
+from streamemd_nodes.transports.lsl.correction import Correction, Pulled
+from streamemd_nodes.transports.lsl.description import description_of, layout_of
+from streamemd_nodes.transports.lsl.discovery import choose, signals_named, visible_streams
 from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
-from streamemd_nodes.transports.lsl.numbering import Numbered, Numbering
 
 if TYPE_CHECKING:
     from pylsl import StreamInfo, StreamInlet
@@ -26,7 +28,6 @@ _CONNECT_SECONDS = 3.0
 _SEARCH_SECONDS = 1.0  # liblsl asks its known peers only after half a second
 _SILENCE_SECONDS = 5.0
 _OFF_PACE_SECONDS = 1.0
-_UNIX_SECONDS = 1e9  # no machine has been on for so long
 
 
 class LslSource:
@@ -70,12 +71,16 @@ class LslSource:
         self._thread.join(2 * _CONNECT_SECONDS)
 
     def _follow(self) -> None:
+        seen: set[str] = set()
         while not self._closed.is_set():
             try:
-                visible = visible_streams(_SEARCH_SECONDS)
-                self._visible = [info.name() for info in visible]
+                visible, seen_before = visible_streams(_SEARCH_SECONDS), seen
+                self._visible, seen = [info.name() for info in visible], {info.uid() for info in visible}
                 self._reading.wait()
-                if not self._closed.is_set() and (info := choose(self._topic.stream, visible)) is not None:
+                if (
+                    not self._closed.is_set()
+                    and (info := choose(self._topic.stream, visible, seen_before)) is not None
+                ):
                     self._take(info)
             except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
                 pass  # it went away: look for it again
@@ -88,53 +93,57 @@ class LslSource:
             max_buflen=buffer_seconds(info.nominal_srate()),
             recover=False,  # recovery would hide the end, and a change of rate
         )
+        correction = Correction(inlet, info.hostname())
         described = inlet.info(_CONNECT_SECONDS)
-        layout, lossless = layout_of(described), False
+        layout, run, lossless = layout_of(described), info.uid(), False
         is_replay = described.desc().child_value(LOSSLESS) == "true"
-        remote = info.hostname() != socket.gethostname()
-        correction = inlet.time_correction(_CONNECT_SECONDS) if remote else 0.0
+        numbering, told = Numbering(layout.fs, len(layout.channels), is_replay), ClockLog(self._topic.stream)
         inlet.open_stream(_CONNECT_SECONDS)
-        run = info.uid()
-        self._backlog.put(Begin(self._topic, run, layout))
+        self._backlog.put(Begin(self._topic, run, layout, description=description_of(described)))
         try:
-            for index, data, stamps in self._pull(inlet, run, layout):
-                if remote:
-                    with suppress(self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
-                        correction = inlet.time_correction(0.0)
-                # A replay at true pace stands for a live sensor, and is treated as one.
-                lossless |= is_replay and bool(
-                    abs(stamps[-1] + correction - time.monotonic()) > _OFF_PACE_SECONDS
-                )
-                # Unix stamps are on no LSL clock; the node places them by their arrival.
-                kind = Samples if stamps[0] > _UNIX_SECONDS else LocalSamples
-                block = kind(self._topic, run, layout, index, data, stamps + correction, lossless=lossless)
-                # With the backlog full the block is dropped, and the jump in the index tells the node.
-                if self._bytes_in - self._bytes_out < _MAX_BACKLOG_BYTES:
-                    self._bytes_in += size_of(block)
-                    self._backlog.put(block)
+            # Loss is sought in the raw stamps, since liblsl's own corrections would smear or mimic it.
+            for data, stamps, now in correction.once_known(self._pull(inlet, run, len(layout.channels))):
+                for part in numbering.push(data, correction.with_leaps(stamps, now), now):
+                    times = part.stamps + correction.rest
+                    # A replay at true pace stands for a live sensor, and is treated as one.
+                    lossless |= is_replay and bool(abs(times[-1] - part.arrival) > _OFF_PACE_SECONDS)
+                    kind = Samples if numbering.is_foreign else LocalSamples
+                    block = kind(
+                        self._topic,
+                        run,
+                        layout,
+                        part.index,
+                        part.data,
+                        times,
+                        lossless=lossless,
+                        arrival=part.arrival,
+                    )
+                    # With the backlog full the block is dropped, and the jump in the index tells the node.
+                    if self._bytes_in - self._bytes_out < _MAX_BACKLOG_BYTES:
+                        self._bytes_in += size_of(block)
+                        self._backlog.put(block)
+                told.mind(numbering)
         finally:
             self._backlog.put(End(self._topic, run))
 
-    def _pull(self, inlet: "StreamInlet", run: str, layout: Layout) -> Iterator[Numbered]:
-        """Gaps are sought in the raw stamps, since liblsl's corrections would smear or mimic them."""
-        channels = len(layout.channels)
-        numbering, heard = Numbering(layout.fs, channels), time.monotonic()
+    def _pull(self, inlet: "StreamInlet", run: str, channels: int) -> Iterator[Pulled]:
+        """The last is empty, and comes at infinity."""
+        heard = local_clock()
         with suppress(self._pylsl.util.LostError):
             while not self._closed.is_set():
                 most = _VALUES_IN_A_PULL // channels
                 data, stamps = inlet.pull_chunk(0.1, most, min_samples=1, as_numpy=True)
-                now = time.monotonic()
-                stamps = np.where(np.abs(stamps) < 1e30, stamps, now)
-                yield from numbering.push(np.reshape(data, (-1, channels)), stamps, now)
+                now = local_clock()
+                yield Pulled(np.reshape(data, (-1, channels)), np.asarray(stamps, np.float64), now)
                 if len(stamps):
                     heard = now
                 elif now - heard > _SILENCE_SECONDS:
                     if self._is_replaced(run):
                         break
-                    heard = time.monotonic()
-        yield from numbering.push(np.empty((0, channels)), np.empty(0), math.inf)
+                    heard = local_clock()
+        yield Pulled(np.empty((0, channels)), np.empty(0), math.inf)
 
     def _is_replaced(self, uid: str) -> bool:
         """A sender that loses power never closes, so only its successor shows that it has gone."""
-        named = [info.uid() for info in visible_streams(_SEARCH_SECONDS) if info.name() == self._topic.stream]
+        named = [info.uid() for info in signals_named(self._topic.stream, visible_streams(_SEARCH_SECONDS))]
         return bool(named) and uid not in named

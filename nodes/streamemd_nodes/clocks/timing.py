@@ -1,7 +1,4 @@
-"""A sensor's clock: its true rate, its jumps, and how it relates to this machine's.
-
-The local clock is `time.monotonic`, which is also LSL's `local_clock`.
-"""
+"""A time for each numbered sample, on its sender's clock and on the local one, and the true rate."""
 
 import math
 import statistics
@@ -10,15 +7,15 @@ from collections import deque
 import numpy as np
 
 from streamemd.arrays import Floats
+from streamemd_nodes.clocks.sender import SenderClock
 from streamemd_nodes.events import LocalSamples, Samples
 
 _MARK_SECONDS, _MARKS = 0.25, 128
 _JITTER_SECONDS = 0.15  # a clock must gain or lose more than this before its rate is believed
 _MEASURE_SECONDS = 10.0
-_JUMP_SECONDS = 1.0
-RESET_SECONDS = 3600.0  # stamps that leap further were set, and no samples are missing
 _OFFSET_SECONDS = 3.0
 _NEAR_SECONDS = 60.0
+_ADRIFT_SECONDS = 0.25
 
 
 class Pace:
@@ -37,7 +34,7 @@ class Pace:
         self._due = index + math.ceil(_MARK_SECONDS * self._fs)
         self._marks.append((index, time))
         self._noted += 1
-        if self._noted > 2 and (self._noted < 16 or self._noted % 8 == 0):
+        if self._noted > 2 and (self.rate is None or self._noted % 8 == 0):
             self._measure()
 
     def _measure(self) -> None:
@@ -53,16 +50,17 @@ class Pace:
         self.rate = 1 / period if usable and watched else None
 
 
-class Clock:
+class Timing:
     """Gives the samples of each block, taken in order, a time on the sensor's clock and on the local one."""
 
     def __init__(self, fs: float) -> None:
-        self.jumps = 0  # of the stamps, taken out
+        self.sender = SenderClock(fs)
+        self.adrift = 0.0  # seconds by which local stamps have come to trail their arrival more than they did
         self._fs = fs
         self._by_stamps, self._by_arrival = Pace(fs), Pace(fs)
         self._stamped = self._follows_arrival = False
         self._last: tuple[int, float] | None = None  # the newest sample's number and given stamp
-        self._shift = self._shift_before = self._last_jump = 0.0
+        self._best_lag = math.inf
         self._offset = self._newer_offset = math.inf
         self._renew_at = -math.inf
 
@@ -83,6 +81,7 @@ class Clock:
         return by_stamps
 
     def times(self, block: Samples, arrival: float) -> tuple[Floats, Floats]:
+        arrival = arrival if block.arrival is None else block.arrival
         newest = block.index + len(block.data) - 1
         elapsed = newest - self._last[0] if self._last else 0
         self._stamped = block.times is not None
@@ -91,7 +90,10 @@ class Clock:
             given = stamp + np.arange(block.index - index, newest + 1 - index) / self._fs
         else:
             given = block.times
-        times = self._without_jumps(block.index, given)
+        gap = elapsed - len(given) if self._last else 0
+        times = self.sender.without_jumps(
+            given, arrival if self._stamped and not block.lossless else None, gap
+        )
         self._last = newest, float(given[-1])
         stamp = float(times[-1])
         self._by_stamps.note(newest, stamp)
@@ -101,6 +103,10 @@ class Clock:
         if self._follows_arrival:
             self._follow(arrival - stamp, arrival, elapsed)
             return times, stamp + self._offset + self.local_period * np.arange(1 - len(times), 1)
+        if self.sender.arrivals.is_live:
+            lag = self.sender.arrivals.least_lag
+            self._best_lag = min(self._best_lag, lag)
+            self.adrift = lag - self._best_lag if lag - self._best_lag > _ADRIFT_SECONDS else 0.0
         if self._offset == math.inf:
             lag = arrival - float(times[0])
             self._offset = 0.0 if isinstance(block, LocalSamples) or abs(lag) < _NEAR_SECONDS else lag
@@ -115,25 +121,3 @@ class Clock:
         ageing = 1.5 * elapsed * max(self._by_arrival.period - self._by_stamps.period, 0.0)
         self._offset = min(self._offset + ageing, lag)
         self._newer_offset = min(self._newer_offset + ageing, lag)
-
-    def _without_jumps(self, index: int, given: Floats) -> Floats:
-        last_index, last = self._last or (index - 1, given[0] - self.period)
-        steps = np.empty(len(given))
-        steps[0] = given[0] - last - (index - 1 - last_index) * self.period
-        np.subtract(given[1:], given[:-1], out=steps[1:])
-        limit = _JUMP_SECONDS + 2 * self.period
-        if np.abs(steps).max() <= limit:
-            return given + self._shift if self._shift else given
-        changes = np.zeros(len(given))
-        changes[0] = self._shift
-        for at in np.flatnonzero(np.abs(steps) > limit):
-            before, jump = self._shift, float(steps[at]) - self.period
-            if abs(jump + self._last_jump) < _JUMP_SECONDS:  # a stray stamp, and now back on the old clock
-                self._shift, self._last_jump = self._shift_before, 0.0
-            else:
-                self._shift_before, self._last_jump = before, jump
-                if given[at] < (given[at - 1] if at else last) or jump > RESET_SECONDS:
-                    self._shift -= jump
-                    self.jumps += 1
-            changes[at] += self._shift - before
-        return given + np.cumsum(changes)
