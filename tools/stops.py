@@ -1,6 +1,7 @@
 """Start a sink, feed it and stop it with Ctrl-C, many times in a row: python -m tools.stops
 
 It fails at the first stop that hangs, loses samples or ends badly. Everything stays on loopback.
+It needs POSIX signals.
 """
 
 import argparse

@@ -74,16 +74,16 @@ def take(sender):
     for part in parts:
         kind = Samples if numbering.is_foreign else LocalSamples
         block = kind(
-            Topic("s", "raw"), None, layout, part.index, part.data, part.stamps, arrival=part.arrival
+            Topic("s", "raw"), None, layout, part.first, part.data, part.stamps, arrival=part.arrival
         )
         local = timing.times(block, math.nan)[1]
-        stamps.append(np.r_[local[0] + np.arange(stop - part.index, 0) * timing.local_period, local])
-        stop = part.index + len(local)
+        stamps.append(np.r_[local[0] + np.arange(stop - part.first, 0) * timing.local_period, local])
+        stop = part.first + len(local)
         if stop - settled > fs:
             times.append(stamps.settle(settled := stop - round(fs / 2), timing.local_period))
     times = np.concatenate([*times, stamps.settle(stop, timing.local_period)])
     true = np.concatenate([part.data[:, 0] for part in parts])
-    numbers = np.concatenate([part.index + np.arange(len(part.data)) for part in parts])
+    numbers = np.concatenate([part.first + np.arange(len(part.data)) for part in parts])
     return Taken(true, numbers, (times[numbers] - sender.time_of(true)) * fs, numbering, timing)
 
 
@@ -151,7 +151,7 @@ def test_loss_that_jitter_hides_is_named_as_a_likely_cause():
     numbering, parts = Numbering(250, 1), []
     for numbers, stamps, arrival in Sender(packet=2, style="bunched", jitter=4, loss=0.05).packets():
         parts += numbering.push(numbers[:, None], stamps, arrival)
-    assert "samples are being lost" in warnings_of((part.index, part.stamps, part.arrival) for part in parts)
+    assert "samples are being lost" in warnings_of((part.first, part.stamps, part.arrival) for part in parts)
 
 
 def test_loss_behind_stamps_that_are_made_by_counting_is_named_too():

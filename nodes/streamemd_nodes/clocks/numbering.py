@@ -24,7 +24,7 @@ _MOST_HELD_VALUES = 2**22
 
 
 class Numbered(NamedTuple):
-    index: int
+    first: int  # the first sample's number
     data: Floats
     stamps: Floats  # without the clock's jumps
     arrival: float  # of the last sample, had it come as quickly as any
@@ -85,7 +85,7 @@ class Numbering:
             return 0, 0
         if not (is_watched or must_judge):
             return 0, 0
-        lowest, half = int(lateness.argmin()), max(np.count_nonzero(since[:seen] <= watch / 2), 1)
+        lowest, half = int(lateness.argmin()), max(int(np.count_nonzero(since[:seen] <= watch / 2)), 1)
         rise = float(lateness[lowest])
         if lateness[:half].min() - rise > habit.noise:  # still catching up
             return half, 0

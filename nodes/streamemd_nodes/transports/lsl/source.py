@@ -112,7 +112,7 @@ class LslSource:
                         self._topic,
                         run,
                         layout,
-                        part.index,
+                        part.first,
                         part.data,
                         times,
                         lossless=lossless,
