@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
-from .checks import band_of, positive
-from .decomposition.envelopes import find_extrema
-from .decomposition.modes import finite_samples
-from .decomposition.sifting import sift
-from .decomposition.spikes import mark_spans, spike_spans
-from .errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import band_of, positive
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.modes import finite_samples
+from streamemd.decomposition.sifting.envelopes import find_extrema
+from streamemd.decomposition.sifting.one_signal import sift
+from streamemd.decomposition.spikes import mark_spans, spike_spans
 
 __all__ = ["correlation", "mode_splitting_index", "new_extrema", "rmse", "ser"]
 

@@ -11,11 +11,11 @@ from matplotlib import pyplot
 from streamemd_nodes import cli
 
 import streamemd
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
-from streamemd.ecg.twelve_lead.leads import INDEPENDENT
 from streamemd.formats.writers import WRITERS, Description
+from streamemd.kinds.ecg.twelve_lead.leads import INDEPENDENT
 from streamemd.quality.rows import QUALITY
 from streamemd.result import BEAT, EVENT, MODE_STATS
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -21,10 +21,10 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import numpy as np
 
 import streamemd
-from streamemd.arrays import Floats
-from streamemd.decomposition.noise_modes import clear_cache
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
-from streamemd.eeg.synthetic import synthetic_eeg
+from streamemd.base.arrays import Floats
+from streamemd.decomposition.sifting.noise_modes import clear_cache
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
+from streamemd.simulation.eeg import synthetic_eeg
 from tools.peak_memory import peak_bytes
 
 MEMBERS, MODES, SIFTINGS = 96, 8, 10

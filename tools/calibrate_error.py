@@ -13,9 +13,9 @@ import numpy as np
 from scipy import optimize, stats
 
 import streamemd
-from streamemd.arrays import Floats
-from streamemd.ecg import error
-from streamemd.ecg.synthetic import ecg_noise
+from streamemd.base.arrays import Floats
+from streamemd.kinds.ecg.quality import error
+from streamemd.simulation.ecg import ecg_noise
 from tools.evaluate.measures import both_ways
 from tools.evaluate.records import TUNED, Record, any_use
 

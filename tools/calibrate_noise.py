@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from streamemd.arrays import Floats
-from streamemd.ecg.synthetic import synthetic_ecg
+from streamemd.base.arrays import Floats
 from streamemd.formats import read
 from streamemd.quality import lee
+from streamemd.simulation.ecg import synthetic_ecg
 
 CURVES = Path(lee.__file__).with_name("noise_curves.json")
 RATES = [50, 64, 80, 100, 128, 180, lee.FASTEST]

@@ -22,8 +22,8 @@ _PROCESS = (
 def write_recording(stem: str, file_format: str, seconds: float) -> None:
     import numpy as np
 
-    from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
     from streamemd.formats.writers import WRITERS, Description
+    from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
     writer = WRITERS[file_format](Path(stem), Description(_FS, ["II", "V5"], ["mV", "mV"]))
     for seed, start in enumerate(np.arange(0, seconds, _PIECE_SECONDS)):

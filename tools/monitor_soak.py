@@ -18,7 +18,7 @@ from streamemd_nodes.events import INPUT, Layout, Rows, Samples, Topic
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.zeromq import ZmqOutput
 
-from streamemd.eeg.synthetic import blinks, synthetic_eeg
+from streamemd.simulation.eeg import blinks, synthetic_eeg
 
 _FS, _CHANNELS, _BLOCK, _LOOP_SECONDS = 500, 64, 250, 20
 _READINGS = 10

@@ -19,7 +19,7 @@ import numpy as np
 import zmq
 from streamemd_nodes.workers.warming import compile_kernels
 
-from streamemd.ecg.synthetic import synthetic_ecg
+from streamemd.simulation.ecg import synthetic_ecg
 
 _PATIENCE_SECONDS = 120
 _FS = 250

@@ -13,9 +13,9 @@ import wfdb
 
 import streamemd
 from streamemd import TwelveLead
-from streamemd.arrays import Floats
-from streamemd.ecg.twelve_lead.leads import LEADS
-from streamemd.ecg.twelve_lead.measures import overall
+from streamemd.base.arrays import Floats
+from streamemd.kinds.ecg.twelve_lead.leads import LEADS
+from streamemd.kinds.ecg.twelve_lead.measures import overall
 from tools.training.split import tuned_on
 
 # Yang 2020, Tables 5-1 to 5-3: mean and deviation of the controls, then of the patients with AF.

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group, naming_group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group, naming_group
 from streamemd_nodes.text import decode_edited
 from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address, parse_destination
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from streamemd.arrays import Floats
-from streamemd.channels import listed
+from streamemd.base.arrays import Floats
+from streamemd.base.channels import listed
 
 RAW = "raw"  # the product that sensors send and nodes take
 INPUT = "input"  # the raw samples again, aligned with `clean`; sent only if it is asked for

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import StreamemdError
-from .ensembles import Ensemble, is_mode
-from .envelopes import find_extrema
-from .lanes import WIDTH
-from .local_means import standardise
-from .modes import Decomposition, each_channel, mode_limit, peel
-from .noise_modes import first_modes, noise_groups, precision, white_noise
+from streamemd.base.arrays import Floats
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.ensembles import Ensemble, is_mode
+from streamemd.decomposition.modes import Decomposition, each_channel, mode_limit, peel
+from streamemd.decomposition.sifting.envelopes import find_extrema
+from streamemd.decomposition.sifting.local_means import standardise
+from streamemd.decomposition.sifting.noise_modes import first_modes, noise_groups, precision, white_noise
+from streamemd.kernels.lanes import WIDTH
 
 
 def eemd(

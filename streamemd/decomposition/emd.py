@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..checks import one_of, positive, whole
-from ..errors import StreamemdError
-from .ensembles import MOST_SIFTINGS
-from .local_means import standardise
-from .modes import Decomposition, each_channel, peel
-from .sifting import sift, sift_until
-from .spikes import mark_spans, spike_spans
-from .stopping import RULES, Rule
+from streamemd.base.arrays import Flags, Floats
+from streamemd.base.checks import one_of, positive, whole
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.ensembles import MOST_SIFTINGS
+from streamemd.decomposition.modes import Decomposition, each_channel, peel
+from streamemd.decomposition.sifting.local_means import standardise
+from streamemd.decomposition.sifting.one_signal import sift, sift_until
+from streamemd.decomposition.sifting.stopping import RULES, Rule
+from streamemd.decomposition.spikes import mark_spans, spike_spans
 
 
 @dataclass(frozen=True)

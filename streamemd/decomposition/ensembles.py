@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import positive, whole
-from ..parallel import map_threads
-from .envelopes import count_crossings, find_extrema
-from .sifting import sift
-from .stopping import RILLING_TYPICAL, rilling
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import positive, whole
+from streamemd.base.threads import map_threads
+from streamemd.decomposition.sifting.envelopes import count_crossings, find_extrema
+from streamemd.decomposition.sifting.one_signal import sift
+from streamemd.decomposition.sifting.stopping import RILLING_TYPICAL, rilling
 
 _MOST_MEMBERS = 100_000
 MOST_SIFTINGS = 10_000

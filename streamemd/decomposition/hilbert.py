@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import band_of, positive, whole
-from ..errors import StreamemdError
-from .modes import Decomposition, finite_samples
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import band_of, positive, whole
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.modes import Decomposition, finite_samples
 
 
 class Analytic(NamedTuple):

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from .ensembles import Ensemble, is_mode
-from .local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
-from .modes import Decomposition, each_channel, peel
-from .noise_modes import noise_groups
-from .scratch import scratch_rows
+from streamemd.base.arrays import Floats
+from streamemd.decomposition.ensembles import Ensemble, is_mode
+from streamemd.decomposition.modes import Decomposition, each_channel, peel
+from streamemd.decomposition.sifting.local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
+from streamemd.decomposition.sifting.noise_modes import noise_groups
+from streamemd.decomposition.sifting.scratch import scratch_rows
 
 
 def iceemdan(

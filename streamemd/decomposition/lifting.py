@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..compiling import kernel
-from .masking import masked_mode
+from streamemd.base.arrays import Flags, Floats
+from streamemd.decomposition.sifting.masking import masked_mode
+from streamemd.kernels.compiling import kernel
 
 _PHASES = 4
 _MARGIN_CYCLES = 2.5  # of the mask, on each side: enough clear knots to steer the envelopes

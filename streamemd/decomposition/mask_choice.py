@@ -8,11 +8,11 @@ import warnings
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..errors import StreamemdError
-from .emd import Sifter
-from .envelopes import find_extrema
-from .spikes import mark_spans, spike_slopes
+from streamemd.base.arrays import Floats, Indices
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.emd import Sifter
+from streamemd.decomposition.sifting.envelopes import find_extrema
+from streamemd.decomposition.spikes import mark_spans, spike_slopes
 
 FASTEST_MASK = 0.25  # with fewer than four samples a cycle, its peaks are uneven
 _SEPARATION = 1.5

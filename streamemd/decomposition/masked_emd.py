@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import positive, whole
-from ..errors import StreamemdError
-from .emd import Sifter
-from .mask_choice import FASTEST_MASK, choose_mask
-from .masking import masked_mode
-from .modes import Decomposition, each_channel, peel
-from .spikes import mark_spans, spike_spans
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import positive, whole
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.emd import Sifter
+from streamemd.decomposition.mask_choice import FASTEST_MASK, choose_mask
+from streamemd.decomposition.modes import Decomposition, each_channel, peel
+from streamemd.decomposition.sifting.masking import masked_mode
+from streamemd.decomposition.spikes import mark_spans, spike_spans
 
 _MOST_PHASES = 1024
 

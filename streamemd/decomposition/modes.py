@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import as_samples, refuse_transposed, whole
-from ..errors import StreamemdError
-from ..parallel import map_threads, thread_count
-from .envelopes import find_extrema
-from .noise_modes import most_modes
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import as_samples, refuse_transposed, whole
+from streamemd.base.errors import StreamemdError
+from streamemd.base.threads import map_threads, thread_count
+from streamemd.decomposition.sifting.envelopes import find_extrema
+from streamemd.decomposition.sifting.noise_modes import most_modes
 
 _ROUNDING = 1e-12  # a residue this small beside the signal holds only rounding errors
 

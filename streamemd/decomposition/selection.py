@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..checks import band_of, positive, within
-from ..errors import StreamemdError
-from .modes import Decomposition
+from streamemd.base.arrays import Flags, Floats
+from streamemd.base.checks import band_of, positive, within
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.modes import Decomposition
 
 SHARE, POWER = 0.5, 0.001
 

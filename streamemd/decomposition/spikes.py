@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Flags, Floats, Indices, Limits
-from ..checks import positive, whole
-from ..errors import StreamemdError
-from .envelopes import find_extrema
+from streamemd.base.arrays import Flags, Floats, Indices, Limits
+from streamemd.base.checks import positive, whole
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.sifting.envelopes import find_extrema
 
 _LEAST_EXCESS = 0.2  # of the median swing; among near-equal peaks, sampling jitter would pass for a spike
 _FLANK = 0.3  # a flank ends where its slope falls below this share of its steepest

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..checks import positive, whole
-from .lifting import lift
-from .mask_choice import FASTEST_MASK
-from .modes import Decomposition, each_channel
-from .spikes import spike_spans
+from streamemd.base.arrays import Floats, Indices
+from streamemd.base.checks import positive, whole
+from streamemd.decomposition.lifting import lift
+from streamemd.decomposition.mask_choice import FASTEST_MASK
+from streamemd.decomposition.modes import Decomposition, each_channel
+from streamemd.decomposition.spikes import spike_spans
 
 _NEIGHBOURHOOD = 200  # samples either side
 _LONGEST_TOP = 8  # samples between a spike's two flanks

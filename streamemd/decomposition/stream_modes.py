@@ -7,12 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Singles
-from ..compiling import kernel
-from .lanes import WIDTH, empty_rows
-from .local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
-from .noise_modes import NoiseModes, white_noise
-from .scratch import scratch_rows
+from streamemd.base.arrays import Floats, Singles
+from streamemd.decomposition.sifting.local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
+from streamemd.decomposition.sifting.noise_modes import NoiseModes, white_noise
+from streamemd.decomposition.sifting.scratch import scratch_rows
+from streamemd.kernels.compiling import kernel
+from streamemd.kernels.lanes import WIDTH, empty_rows
 
 _SHORTEST_PERIOD = 4096
 _ROUNDING = 1e-6

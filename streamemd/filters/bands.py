@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fftpack  # scipy.fft's dispatch costs more than these short transforms
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 
 
 class Bands:

@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
-from ..decomposition.stream_modes import StreamModes, mean_frequencies
-from .drift import fit_drift, stretch
-from .running import running_mean
+from streamemd.base.arrays import Floats
+from streamemd.decomposition.stream_modes import StreamModes, mean_frequencies
+from streamemd.filters.drift import fit_drift, stretch
+from streamemd.kernels.running import running_mean
 
 CONTEXT_CYCLES = 1.2  # of the cut-off
 _KNOTS_A_CYCLE = 120

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import cholesky_banded
 
-from ..arrays import Floats
-from ..compiling import kernel
+from streamemd.base.arrays import Floats
+from streamemd.kernels.compiling import kernel
 
 _KNOTS_A_CYCLE = 24  # the smoother runs on block means, this many in a period of the cut-off
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..decomposition.selection import in_band
-from ..decomposition.stream_modes import StreamModes
-from .bands import Bands
+from streamemd.base.arrays import Floats
+from streamemd.decomposition.selection import in_band
+from streamemd.decomposition.stream_modes import StreamModes
+from streamemd.filters.bands import Bands
 
 _WHOLLY = 0.99  # of a mode's power
 

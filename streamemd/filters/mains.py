@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiling import kernel
-from ..numerics import ranked
-from .running import running_mean
+from streamemd.base.arrays import Floats
+from streamemd.kernels.compiling import kernel
+from streamemd.kernels.numerics import ranked
+from streamemd.kernels.running import running_mean
 
 CONTEXT_SECONDS = 4.0
 _TOLERANCE_HZ = 0.6

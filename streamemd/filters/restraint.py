@@ -8,10 +8,10 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiling import kernel
-from ..streaming.history import History
-from ..streaming.windows import Window
+from streamemd.base.arrays import Floats
+from streamemd.kernels.compiling import kernel
+from streamemd.streaming.history import History
+from streamemd.streaming.windows import Window
 
 _LONGEST_SECONDS = 0.5  # between two samples that are compared
 _NEARBY_SECONDS = 0.012  # noise may move the input's swing by this much

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from streamemd.channels import listed, pick
-from streamemd.checks import as_list
-from streamemd.errors import StreamemdError
+from streamemd.base.channels import listed, pick
+from streamemd.base.checks import as_list
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.source import Channel
 
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.channels import TRIGGER
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.channels import TRIGGER
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.edf_records import BDF_MARK, Records
 from streamemd.formats.marked_gaps import ABOUT, GAP, PAUSE, with_gaps_at
 from streamemd.formats.recording import Span

@@ -7,9 +7,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.channels import listed
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.channels import listed
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.log_records import records
 from streamemd.formats.recording import Annotation
 from streamemd.formats.restarts import has_restarted

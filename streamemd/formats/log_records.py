@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 
 SUFFIX = ".smd"
 VERSION = 1

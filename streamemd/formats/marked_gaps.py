@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.recording import Annotation, Span
 from streamemd.formats.source import Source, between
 

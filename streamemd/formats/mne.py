@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.errors import StreamemdError
-from streamemd.extras import missing_extra
+from streamemd.base.arrays import Floats
+from streamemd.base.errors import StreamemdError
+from streamemd.base.extras import missing_extra
 from streamemd.formats.marked_gaps import PAUSE, with_gaps_at
 from streamemd.formats.recording import Annotation
 from streamemd.formats.source import Channel, Request, Source, cut_short

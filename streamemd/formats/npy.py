@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.source import Channel, Request, Source, cut_short, no_samples
 
 

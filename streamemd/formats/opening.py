@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from streamemd.checks import positive, within
-from streamemd.errors import StreamemdError
+from streamemd.base.checks import positive, within
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.edf import looks_like_edf, open_edf
 from streamemd.formats.log import open_log
 from streamemd.formats.mne import open_brainvision, open_eeglab, open_fif

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.channels import channel_type
-from streamemd.checks import whole
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.channels import channel_type
+from streamemd.base.checks import whole
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.choice import main_group, named_group
 from streamemd.formats.recording import Annotation, Recording
 from streamemd.formats.source import Source, explained, no_samples

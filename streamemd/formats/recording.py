@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 
 Span = tuple[int, int]  # the first sample, and the one after the last
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats, runs
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats, runs
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.recording import Annotation, Span
 
 

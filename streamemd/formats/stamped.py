@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.recording import Span
 
 _FEWEST_IN_A_WINDOW = 8

@@ -2,7 +2,7 @@
 
 import re
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.source import Channel, Request, Source
 
 _UNKNOWN_SIZE = 0x7FFFF000  # from here up, what a recorder writes before it knows the size

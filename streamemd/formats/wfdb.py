@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.recording import Annotation, Span
 from streamemd.formats.source import Channel, Request, Source, between, cut_short, explained, no_samples
 from streamemd.formats.wfdb_headers import check_signal_files, header_lines, read_header, record_name

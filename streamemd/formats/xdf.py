@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.channels import listed, type_named
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.channels import listed, type_named
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.recording import Annotation
 from streamemd.formats.source import Channel, Request, Source, between, no_samples
 from streamemd.formats.stamped import Grid

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import one_of
-from ..errors import StreamemdError
-from ..pipeline import KINDS, Pipeline
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import one_of
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.one_kind import KINDS, Pipeline
 
 _USUAL_TYPES = {"eeg": ("eeg", "ecog", "seeg", "dbs"), "ecg": ("ecg",)}
 _BREAKS = ("edge", "bad_acq_skip")  # those that MNE's own filters stop at

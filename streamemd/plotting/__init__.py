@@ -1,5 +1,5 @@
 """Figures, drawn with matplotlib, which is imported only when one is wanted."""
 
-from .plot import plot
+from streamemd.plotting.plot import plot
 
 __all__ = ["plot"]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..decomposition.hilbert import Spectrum
-from ..decomposition.modes import Decomposition
-from ..errors import StreamemdError
-from .panels import CLEAN, name, panels, trace
-from .view import Request, column
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.hilbert import Spectrum
+from streamemd.decomposition.modes import Decomposition
+from streamemd.plotting.panels import CLEAN, name, panels, trace
+from streamemd.plotting.view import Request, column
 
 _MOST_COLUMNS = 1000
 _DECIBELS = 40

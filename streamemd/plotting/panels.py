@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..extras import import_extra
+from streamemd.base.arrays import Floats
+from streamemd.base.extras import import_extra
 
 RAW, CLEAN, LIFTED, P_WAVE, BAD = "#a6a6a6", "#0b5394", "#d55e00", "#009e73", "#f9dcd6"
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.7, 0.25, 0.45, 0.5  # inches

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..decomposition.hilbert import Spectrum
-from ..decomposition.modes import Decomposition
-from ..errors import StreamemdError
-from ..result import Result
-from .decompositions import draw_decomposition, draw_spectrum
-from .panels import require_matplotlib
-from .results import draw_result
-from .view import Request
+from streamemd.base.errors import StreamemdError
+from streamemd.decomposition.hilbert import Spectrum
+from streamemd.decomposition.modes import Decomposition
+from streamemd.plotting.decompositions import draw_decomposition, draw_spectrum
+from streamemd.plotting.panels import require_matplotlib
+from streamemd.plotting.results import draw_result
+from streamemd.plotting.view import Request
+from streamemd.result import Result
 
 
 def plot(

@@ -4,12 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Rows
-from ..checks import as_samples
-from ..errors import StreamemdError
-from ..result import Result
-from .panels import CLEAN, LIFTED, P_WAVE, RAW, legend, level_between, name, panels, shade, shortened, trace
-from .view import Request, View, column
+from streamemd.base.arrays import Rows
+from streamemd.base.checks import as_samples
+from streamemd.base.errors import StreamemdError
+from streamemd.plotting.panels import (
+    CLEAN,
+    LIFTED,
+    P_WAVE,
+    RAW,
+    legend,
+    level_between,
+    name,
+    panels,
+    shade,
+    shortened,
+    trace,
+)
+from streamemd.plotting.view import Request, View, column
+from streamemd.result import Result
 
 _WAVES = {"qrs": ("QRS", LIFTED), "p_wave": ("P wave", P_WAVE), "spikes": ("lifted out", LIFTED)}
 _MOST_MARKS = 200

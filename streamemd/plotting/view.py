@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import as_list, labels_of, positive, whole, within
-from ..errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.checks import as_list, labels_of, positive, whole, within
+from streamemd.base.errors import StreamemdError
 
 _MOST_PICKED = 32
 

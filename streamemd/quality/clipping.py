@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats
+from streamemd.base.arrays import Flags, Floats
 from streamemd.quality.dropouts import long_runs
 
 _SHORTEST = 0.008  # seconds at the rail

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats, runs
+from streamemd.base.arrays import Flags, Floats, runs
 from streamemd.streaming.gaps import longest_bridge
 
 _MOST_MISSING = 0.5  # of a span, in however short runs

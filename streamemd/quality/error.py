@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats, runs
-from streamemd.numerics import quantile
+from streamemd.base.arrays import Flags, Floats, runs
+from streamemd.kernels.numerics import quantile
 
 _MEAN_OVER_MIDDLE = 0.6  # a line is worst in the middle of what it bridges
 _OWN_SHARE = 0.02  # of a signal's power, which it has above its band

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.compiling import kernel
-from streamemd.decomposition.envelopes import count_crossings
+from streamemd.base.arrays import Floats
+from streamemd.decomposition.sifting.envelopes import count_crossings
 from streamemd.decomposition.stream_modes import StreamModes
 from streamemd.filters.bands import Bands
-from streamemd.numerics import deviation, dot, quantile
+from streamemd.kernels.compiling import kernel
+from streamemd.kernels.numerics import deviation, dot, quantile
 
 FASTEST = 256.0  # Hz; faster signals are thinned
 _WINDOW = 512  # samples after thinning

@@ -2,8 +2,8 @@
 
 import math
 
-from streamemd.arrays import Floats
-from streamemd.numerics import dot
+from streamemd.base.arrays import Floats
+from streamemd.kernels.numerics import dot
 
 _LEFT_BEHIND = 0.05  # of the hum: a fit that removes 26 dB
 

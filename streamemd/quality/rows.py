@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamemd.arrays import Flags, Rows
+from streamemd.base.arrays import Flags, Rows
 from streamemd.quality.assessment import Assessment
 
 QUALITY = np.dtype(

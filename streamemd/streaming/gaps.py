@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, runs
+from streamemd.base.arrays import Flags, Floats, runs
 
 _LARGEST = 1e100  # beyond any measurement, and its square still fits a float
 

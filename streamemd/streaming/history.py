@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from .windows import Window
+from streamemd.base.arrays import Floats
+from streamemd.streaming.windows import Window
 
 
 class History:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from streamemd.base.arrays import Floats
 
 
 class OverlapAdd:

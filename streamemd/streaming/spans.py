@@ -1,6 +1,6 @@
 """The regular grid of spans on which rows are reported."""
 
-from .windows import Window
+from streamemd.streaming.windows import Window
 
 
 class Spans:

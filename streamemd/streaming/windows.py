@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from streamemd.base.arrays import Floats
 
 _FADE_SHARE = 1 / 15  # of the delay
 

@@ -3,9 +3,9 @@ import pytest
 import reference_emd
 
 from streamemd import StreamemdError, iceemdan
-from streamemd.decomposition import noise_modes
+from streamemd.decomposition.sifting import noise_modes
 from streamemd.decomposition.stream_modes import StreamModes
-from streamemd.ecg.synthetic import synthetic_ecg
+from streamemd.simulation.ecg import synthetic_ecg
 
 ECG = synthetic_ecg(2, 250).samples + 0.02 * np.random.default_rng(0).standard_normal(500)
 

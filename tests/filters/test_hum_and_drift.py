@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 from streamemd.filters.drift import fit_drift
 from streamemd.filters.mains import fit_mains
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 FS = 500
 T = np.arange(6 * FS) / FS

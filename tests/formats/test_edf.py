@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from formats.written import WAVES, assert_parts_agree, cut, edit, write_edf
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import open_recording, read
 
 

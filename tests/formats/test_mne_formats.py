@@ -5,7 +5,7 @@ import pytest
 from formats.written import WAVES, assert_parts_agree, cut
 from scipy.io import savemat
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import read
 
 mne = pytest.importorskip("mne")

@@ -7,7 +7,7 @@ import pytest
 import wfdb
 from formats.written import assert_parts_agree
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import is_recording, open_recording
 
 TEXT = (".csv", ".txt")

@@ -13,7 +13,7 @@ import soundfile
 import wfdb
 from formats.written import WAVES, assert_parts_agree, cut, write_edf
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import is_recording, open_recording, read, reader
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import open_recording
 
 SIGNALS = np.round(np.random.default_rng(1).normal(0, 40, (60, 2)), 3)

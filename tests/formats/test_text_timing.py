@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import open_recording
 
 START = datetime(2024, 5, 31, 23, 59, 55)

@@ -3,7 +3,7 @@ import pytest
 import wfdb
 from formats.written import WAVES, assert_parts_agree, cut, edit
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import is_recording, open_recording, read
 
 

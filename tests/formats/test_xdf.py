@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from formats.written import WAVES, assert_parts_agree, cut, write_xdf
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import read
 
 NUMBERS = np.arange(1000)

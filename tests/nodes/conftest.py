@@ -12,7 +12,7 @@ import wfdb
 import zmq
 from nodes.ward import Ward
 
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 PATIENCE = 120  # seconds; a first start compiles
 

@@ -17,8 +17,8 @@ from streamemd_nodes import cli
 from streamemd_nodes.batch import folder, outputs
 
 import streamemd
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
 from streamemd.formats.writers import WRITERS, Description
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 FS = 250.0
 PATIENCE = 120

@@ -13,7 +13,7 @@ from streamemd_nodes.clocks.timing import Timing
 from streamemd_nodes.events import Begin, Layout, LocalSamples, Samples, Topic
 from streamemd_nodes.timeline.processor import Processor
 
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 START, SECONDS = 5000.0, 13
 

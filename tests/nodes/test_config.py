@@ -4,8 +4,8 @@ import pytest
 from streamemd_nodes.config import load_config
 from streamemd_nodes.transports.address import LslAddress, ZmqAddress
 
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 
 LEAST = 'from = "lsl://bed"\nto = "lsl://out"\n'
 GROUP = '[[group]]\ntype = "eeg"\nkind = "eeg"\n'

@@ -19,8 +19,8 @@ from streamemd_nodes.workers.pool import InProcess
 from streamemd_nodes.workers.workshop import Workshop
 
 import streamemd
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 
 LAYOUT = Layout(250.0, ("a", "b"), ("mV", "mV"))
 

@@ -21,7 +21,7 @@ from streamemd_nodes.interrupts import STOP_SIGNALS, stop_on_interrupt
 from streamemd_nodes.workers import local
 
 import streamemd
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.keys import Keys, create_keys
 from streamemd_nodes.transports.sockets import exposure_warning
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 
 PATIENCE = 60
 END = End(Topic("bed", "raw"), "r")

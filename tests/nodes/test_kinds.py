@@ -20,9 +20,9 @@ from streamemd_nodes.transports.address import parse_address
 from streamemd_nodes.transports.hold import HeldOutput
 
 import streamemd
-from streamemd.ecg.synthetic import synthetic_ecg
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group, GroupedPipeline
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group, GroupedPipeline
+from streamemd.simulation.ecg import synthetic_ecg
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 FS, LENGTH = 125, 800

@@ -18,7 +18,7 @@ from streamemd_nodes.transports.lsl import source as lsl_source
 from streamemd_nodes.transports.lsl.description import CODES
 
 import streamemd
-from streamemd.eeg.synthetic import synthetic_eeg
+from streamemd.simulation.eeg import synthetic_eeg
 
 
 @pytest.fixture
@@ -202,7 +202,7 @@ def test_every_reason_has_a_code_and_comes_back_as_text(address, request):
 
 FEW_FILES = """
 import resource, sys
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.events import Begin, Layout, Topic
 from streamemd_nodes.transports import open_output
 from streamemd_nodes.transports.address import parse_address

@@ -22,7 +22,7 @@ from streamemd_nodes.transports.keys import Keys, create_keys
 from streamemd_nodes.transports.recorder import Recorder
 from streamemd_nodes.transports.zeromq import ZmqOutput, ZmqSource
 
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 LEAD = Layout(250.0, ("II",), ("mV",))
 

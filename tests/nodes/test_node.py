@@ -12,8 +12,8 @@ from streamemd_nodes.transports.hold import HOLD_SECONDS, HeldOutput
 from streamemd_nodes.transports.messages import MessageError
 
 import streamemd
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 
 LAYOUT = Layout(250, ("a", "b"), ("mV", "mV"))
 

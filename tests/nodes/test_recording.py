@@ -13,7 +13,7 @@ from streamemd_nodes.transports.recorder import RecordedSource, Recorder
 
 from streamemd import StreamemdError, process, read
 from streamemd.formats import log_records
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 LAYOUT = Layout(250.0, ("II", "V1"), ("mV", "mV"))
 TOPIC = Topic("bed", RAW)

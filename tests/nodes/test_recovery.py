@@ -22,8 +22,8 @@ from streamemd_nodes.transports.lsl import source as lsl_source
 from streamemd_nodes.workers.warming import compile_kernels
 
 import streamemd
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 
 FS = 250
 

@@ -13,12 +13,12 @@ from streamemd_nodes.report.subject import Subject
 from streamemd_nodes.report.summary import Summary
 
 from streamemd import Result
-from streamemd.ecg.synthetic import synthetic_ecg
-from streamemd.ecg.twelve_lead.leads import INDEPENDENT
 from streamemd.formats.writers import WRITERS, Description
-from streamemd.groups import Group, GroupedPipeline
+from streamemd.kinds.ecg.twelve_lead.leads import INDEPENDENT
+from streamemd.pipeline.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.result import BEAT, EVENT
+from streamemd.simulation.ecg import synthetic_ecg
 
 
 class Read(HTMLParser):

@@ -9,7 +9,7 @@ from nodes.clients import PATIENCE
 from streamemd_nodes.workers import link
 from streamemd_nodes.workers.local import local_workers
 
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 OPENINGS = {
     "workers": "link.Link('127.0.0.1', [])",

@@ -24,7 +24,7 @@ from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.workers import cluster, link
 
 import streamemd
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 
 def lose_a_worker(ward, node, samples, kill):

@@ -9,7 +9,7 @@ from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.timeline.reorder import WAIT_SECONDS
 
 import streamemd
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 
 FS, SIZE = 250, 5
 LAYOUT = Layout(FS, ("a",), ("mV",))

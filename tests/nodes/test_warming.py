@@ -4,7 +4,7 @@ import sys
 import numba
 from streamemd_nodes.workers import warming
 
-from streamemd.compiling import is_cached
+from streamemd.kernels.compiling import is_cached
 
 
 def test_only_a_first_start_gets_a_second_compiler_and_it_is_gone_afterwards(monkeypatch, tmp_path):

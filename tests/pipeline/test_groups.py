@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import streamemd
-from streamemd.channels import channel_type, channel_types, pick
-from streamemd.ecg.synthetic import synthetic_ecg
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group, GroupedPipeline
+from streamemd.base.channels import channel_type, channel_types, pick
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group, GroupedPipeline
+from streamemd.simulation.ecg import synthetic_ecg
 
 FS = 125
 LABELS = ["Status", "Fp1", "ECG", "AccX", "O2", "Temp"]

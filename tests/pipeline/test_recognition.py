@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from streamemd import StreamemdError
-from streamemd.groups import Group, GroupedPipeline
-from streamemd.recognition import recognise
+from streamemd.pipeline.groups import Group, GroupedPipeline
+from streamemd.pipeline.recognition import recognise
 
 RIG = ["Fp1", "Cz", "ECG", "AccX", "Counter", "Status"]
 

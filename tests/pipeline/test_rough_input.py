@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numba.core.dispatcher import Dispatcher
 
 from streamemd import process
-from streamemd.ecg.synthetic import synthetic_ecg
-from streamemd.pipeline import warm_up
+from streamemd.pipeline.one_kind import warm_up
+from streamemd.simulation.ecg import synthetic_ecg
 
 OPTIONS = {
     "ecg": [{}, {"delay": 0.4}, {"rule": "band", "modes": 3}, {"delay": 5}],

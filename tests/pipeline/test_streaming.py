@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from streamemd import Pipeline, StreamemdError, process
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
-from streamemd.pipeline import KINDS
+from streamemd.pipeline.one_kind import KINDS
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 from streamemd.streaming.overlap_add import OverlapAdd
 
 FS = 250

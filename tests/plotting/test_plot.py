@@ -7,7 +7,7 @@ from matplotlib import pyplot
 
 import streamemd
 from streamemd import StreamemdError, plot
-from streamemd.ecg.synthetic import synthetic_ecg
+from streamemd.simulation.ecg import synthetic_ecg
 
 FS = 250
 TIME = np.arange(1000) / FS

@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from streamemd import Pipeline, process
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
-from streamemd.eeg.synthetic import muscle_bursts, synthetic_eeg
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
+from streamemd.simulation.eeg import muscle_bursts, synthetic_eeg
 
 FS = 250
 N = 30 * FS

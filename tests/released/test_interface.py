@@ -9,8 +9,8 @@ import pytest
 from streamemd_nodes import cli
 
 import streamemd
-from streamemd.ecg.twelve_lead.measures import MEASURES
 from streamemd.formats import Annotation
+from streamemd.kinds.ecg.twelve_lead.measures import MEASURES
 from streamemd.quality.rows import QUALITY
 from streamemd.result import BEAT, EVENT, MODE_STATS
 

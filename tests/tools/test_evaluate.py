@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamemd import StreamemdError
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 from tools.evaluate.ablations import ABLATIONS
 from tools.evaluate.contenders import Streamemd
 from tools.evaluate.measures import f1_percent, match

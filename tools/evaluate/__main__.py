@@ -11,8 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from streamemd import StreamemdError
-
-from .tables import replace_table
+from tools.evaluate.tables import replace_table
 
 # Each is a module here, whose `tables(run)` yields its tables.
 PARTS = ("beats", "pwaves", "clean", "harm", "quality", "stages", "delay", "eeg", "eeg_harm", "loss")
@@ -48,7 +47,7 @@ def _options() -> argparse.Namespace:
 
 
 def _evaluate(options: argparse.Namespace, scratch: Path, workers: ProcessPoolExecutor) -> None:
-    from .evaluation import Evaluation
+    from tools.evaluate.evaluation import Evaluation
 
     run = Evaluation(
         options.folders, scratch, workers, options.records, options.minutes, not options.no_peers

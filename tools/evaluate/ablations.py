@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.decomposition.stream_modes import StreamModes
 
 
@@ -19,14 +19,14 @@ def _nothing(x: Floats, *_: Any) -> Floats:
     return np.zeros(len(x))
 
 
-# What to patch under streamemd.ecg, and its stand-in.
+# What to patch under streamemd.kinds.ecg, and its stand-in.
 ABLATIONS: dict[str, tuple[str, Any]] = {
-    "MA-EMD's lift": ("cleaner.LeadCleaner._lift_spikes", staticmethod(_nothing)),
-    "ICEEMDAN": ("cleaner.StreamModes", _Undecomposed),
-    "ICEEMDAN and the gains": ("cleaner.shrink", lambda modes, *_: modes.sum(axis=0)),
-    "templates": ("beat_memory.BeatMemory.predict", lambda *_: 0.0),
+    "MA-EMD's lift": ("cleaning.cleaner.LeadCleaner._lift_spikes", staticmethod(_nothing)),
+    "ICEEMDAN": ("cleaning.cleaner.StreamModes", _Undecomposed),
+    "ICEEMDAN and the gains": ("cleaning.cleaner.shrink", lambda modes, *_: modes.sum(axis=0)),
+    "templates": ("cleaning.beat_memory.BeatMemory.predict", lambda *_: 0.0),
     "the hum fit": ("stage.fit_mains", _nothing),
-    "the drift fit": ("cleaner.fit_drift", _nothing),
+    "the drift fit": ("cleaning.cleaner.fit_drift", _nothing),
 }
 
 
@@ -34,4 +34,4 @@ def taken_out(stage: str | None) -> AbstractContextManager[Any]:
     if stage is None:
         return nullcontext()
     target, stand_in = ABLATIONS[stage]
-    return mock.patch(f"streamemd.ecg.{target}", stand_in)
+    return mock.patch(f"streamemd.kinds.ecg.{target}", stand_in)

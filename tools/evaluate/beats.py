@@ -5,13 +5,12 @@ from itertools import zip_longest
 
 import numpy as np
 
-from streamemd.arrays import Indices
-
-from .contenders import NEUROKIT, SLEEPECG, Contender, Streamemd, peer_beats
-from .evaluation import Evaluation
-from .measures import Score, f1_percent, match, pooled, within
-from .records import BEAT_SYMBOLS, Record, any_use, by_use, network_use
-from .tables import Table, figure
+from streamemd.base.arrays import Indices
+from tools.evaluate.contenders import NEUROKIT, SLEEPECG, Contender, Streamemd, peer_beats
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, f1_percent, match, pooled, within
+from tools.evaluate.records import BEAT_SYMBOLS, Record, any_use, by_use, network_use
+from tools.evaluate.tables import Table, figure
 
 _TOLERANCE_SECONDS = 0.15
 _NOISE_BEGINS_SECONDS = 300

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from streamemd.arrays import Floats
-
-from .contenders import BAND_PASS, NEUROKIT, WAVELET, Contender, Streamemd, peer_clean
-from .evaluation import Evaluation
-from .measures import Score, both_ways, snr
-from .records import Record, any_use, by_use
-from .tables import Table, figure
+from streamemd.base.arrays import Floats
+from tools.evaluate.contenders import BAND_PASS, NEUROKIT, WAVELET, Contender, Streamemd, peer_clean
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, both_ways, snr
+from tools.evaluate.records import Record, any_use, by_use
+from tools.evaluate.tables import Table, figure
 
 COLUMNS = ("White", "Muscle", "Motion", "Mains", "Wander", "Fidelity")
 FS, FIRST, LATEST_NOISE = 360, 7_200, 600_000

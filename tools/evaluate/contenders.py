@@ -6,10 +6,9 @@ import numpy as np
 from scipy import signal, stats
 
 import streamemd
-from streamemd.arrays import Floats, Indices
-
-from .ablations import taken_out
-from .measures import both_ways
+from streamemd.base.arrays import Floats, Indices
+from tools.evaluate.ablations import taken_out
+from tools.evaluate.measures import both_ways
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from . import beats, clean, pwaves
-from .contenders import Streamemd
-from .evaluation import Evaluation
-from .measures import f1_percent
-from .records import any_use, by_use, least_used, listed, network_use
-from .tables import Table, figure
+from tools.evaluate import beats, clean, pwaves
+from tools.evaluate.contenders import Streamemd
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import f1_percent
+from tools.evaluate.records import any_use, by_use, least_used, listed, network_use
+from tools.evaluate.tables import Table, figure
 
 _DELAYS = (1.5, 1.0, 0.7, 0.4)
 _MITDB_RECORDS, _LUDB_RECORDS = 4, 20

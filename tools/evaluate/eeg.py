@@ -8,11 +8,10 @@ import numpy as np
 from scipy import ndimage, signal
 
 import streamemd
-from streamemd.arrays import Floats
-from streamemd.eeg.synthetic import blinks, muscle_bursts
-
-from .evaluation import Evaluation
-from .tables import Table, figure
+from streamemd.base.arrays import Floats
+from streamemd.simulation.eeg import blinks, muscle_bursts
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.tables import Table, figure
 
 BONN_FS = 173.61
 Cleaner = Callable[[Floats, float], Floats]

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import streamemd
-from streamemd.arrays import Floats
-from streamemd.eeg.synthetic import muscle_bursts
-
-from .eeg import BONN_FS, gain, high_pass, ours
-from .evaluation import Evaluation
-from .harm import ERROR_COLUMNS, error_figures
-from .measures import both_ways
-from .tables import Table, figure
+from streamemd.base.arrays import Floats
+from streamemd.simulation.eeg import muscle_bursts
+from tools.evaluate.eeg import BONN_FS, gain, high_pass, ours
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.harm import ERROR_COLUMNS, error_figures
+from tools.evaluate.measures import both_ways
+from tools.evaluate.tables import Table, figure
 
 _HARMED_DB = 20
 _RAIL = 187_500  # microvolts, a Cyton's

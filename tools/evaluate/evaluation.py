@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from streamemd import StreamemdError
-
-from .contenders import Contender, Peer, Streamemd
-from .measures import Score
-from .peer_cache import PeerCache
-from .records import Record
+from tools.evaluate.contenders import Contender, Peer, Streamemd
+from tools.evaluate.measures import Score
+from tools.evaluate.peer_cache import PeerCache
+from tools.evaluate.records import Record
 
 _ANNOTATORS = {"ludb": "ii", "qtdb": "q1c"}
 

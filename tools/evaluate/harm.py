@@ -6,13 +6,12 @@ import numpy as np
 from scipy import ndimage, signal, stats
 
 from streamemd import Result
-from streamemd.arrays import Flags, Floats
-
-from .contenders import Streamemd
-from .evaluation import Evaluation
-from .measures import Score, both_ways, pooled
-from .records import BEAT_SYMBOLS, TUNED, Record, any_use
-from .tables import Table, figure
+from streamemd.base.arrays import Flags, Floats
+from tools.evaluate.contenders import Streamemd
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, both_ways, pooled
+from tools.evaluate.records import BEAT_SYMBOLS, TUNED, Record, any_use
+from tools.evaluate.tables import Table, figure
 
 # Each database, and the seconds taken from the start of each record.
 _DATABASES = {"mitdb": 600, "svdb": 300, "cudb_more": 600, "qtdb_excerpts": 180, "cinc2017": 60}

@@ -6,15 +6,14 @@ import numpy as np
 from streamemd_nodes.events import RAW, Layout, Rows, Samples, Topic
 from streamemd_nodes.timeline.processor import Processor
 
-from streamemd.arrays import Floats, Indices
-from streamemd.groups import Group
-
-from .beats import counted, reference_beats
-from .contenders import Streamemd
-from .evaluation import Evaluation
-from .measures import Score, f1_percent
-from .records import Record, by_use, network_use
-from .tables import Table, figure
+from streamemd.base.arrays import Floats, Indices
+from streamemd.pipeline.groups import Group
+from tools.evaluate.beats import counted, reference_beats
+from tools.evaluate.contenders import Streamemd
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, f1_percent
+from tools.evaluate.records import Record, by_use, network_use
+from tools.evaluate.tables import Table, figure
 
 _MINUTES = 3
 _PACKET_SECONDS = 0.02

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from streamemd.arrays import Floats, Indices
+from streamemd.base.arrays import Floats, Indices
 
 Score = dict[str, float]
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from .contenders import Peer
-from .measures import Score
+from tools.evaluate.contenders import Peer
+from tools.evaluate.measures import Score
 
 
 class PeerCache:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .contenders import DWT, PROMINENCE, Contender, Streamemd, peer_p_waves
-from .evaluation import Evaluation
-from .measures import Score, f1_percent, match, pooled, within
-from .records import BEAT_SYMBOLS, Record, by_use, network_use
-from .tables import Table, figure
+from tools.evaluate.contenders import DWT, PROMINENCE, Contender, Streamemd, peer_p_waves
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, f1_percent, match, pooled, within
+from tools.evaluate.records import BEAT_SYMBOLS, Record, by_use, network_use
+from tools.evaluate.tables import Table, figure
 
 _TOLERANCE_SECONDS = 0.075
 _MARGIN_SECONDS = 10  # read either side of the marks

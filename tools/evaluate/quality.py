@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from streamemd.arrays import Floats
-
-from .clean import FIRST, FS, LATEST_NOISE, usable_records
-from .contenders import KURTOSIS, TEMPLATE_MATCH, Contender, Streamemd, peer_quality
-from .evaluation import Evaluation
-from .measures import Score, both_ways
-from .records import Record, any_use, by_use
-from .tables import Table, figure
+from streamemd.base.arrays import Floats
+from tools.evaluate.clean import FIRST, FS, LATEST_NOISE, usable_records
+from tools.evaluate.contenders import KURTOSIS, TEMPLATE_MATCH, Contender, Streamemd, peer_quality
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, both_ways
+from tools.evaluate.records import Record, any_use, by_use
+from tools.evaluate.tables import Table, figure
 
 _LENGTH, _HALF = 20 * FS, 10 * FS
 _NOISES, _SNR_DB = ("muscle", "motion"), 3

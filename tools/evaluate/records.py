@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import wfdb
 
-from streamemd.arrays import Floats, Indices
+from streamemd.base.arrays import Floats, Indices
 from tools.training.split import tuned_on
 
 T = TypeVar("T")

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
-
-from . import clean
-from .ablations import ABLATIONS
-from .contenders import Streamemd
-from .evaluation import Evaluation
-from .measures import Score, snr
-from .records import any_use, least_used, listed
-from .tables import Table, figure
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
+from tools.evaluate import clean
+from tools.evaluate.ablations import ABLATIONS
+from tools.evaluate.contenders import Streamemd
+from tools.evaluate.evaluation import Evaluation
+from tools.evaluate.measures import Score, snr
+from tools.evaluate.records import any_use, least_used, listed
+from tools.evaluate.tables import Table, figure
 
 _RECORDS = 8
 _FS, _SECONDS = 360, 40

@@ -9,8 +9,8 @@ import msgpack
 import numpy as np
 import zmq
 
-from streamemd.arrays import Floats
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
+from streamemd.base.arrays import Floats
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 FS = 360
 WIDE, WIDE_FS = "wide", 1000

@@ -12,7 +12,7 @@ from streamemd import StreamemdError
 
 def _experiments() -> dict[str, tuple[Callable[..., None], tuple[str, ...]]]:
     """Each takes the folder for its drawing, then the paths of the recordings that it needs."""
-    from . import cole, colominas, karagiannis, lee, yang
+    from tools.papers import cole, colominas, karagiannis, lee, yang
 
     return {
         "colominas-ensembles": (colominas.ensembles, ()),

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from streamemd import emd, hilbert, metrics
-
-from .drawing import GREY, panels, save, table
+from tools.papers.drawing import GREY, panels, save, table
 
 _RATE = 1000.0
 _BETA = (13, 30)  # Hz

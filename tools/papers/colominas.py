@@ -10,10 +10,9 @@ from scipy import signal
 from scipy.io import wavfile
 
 from streamemd import Decomposition, ceemdan, eemd, emd, iceemdan, metrics, read
-from streamemd.arrays import Floats
-
-from .drawing import GREY, panels, save, table
-from .signals import atoms_and_warble, burst_and_tone
+from streamemd.base.arrays import Floats
+from tools.papers.drawing import GREY, panels, save, table
+from tools.papers.signals import atoms_and_warble, burst_and_tone
 
 METHODS: dict[str, Callable[..., Decomposition]] = {
     "EMD": lambda x, **_: emd(x),

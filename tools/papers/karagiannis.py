@@ -6,9 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from streamemd import emd, metrics, read, select_modes
-from streamemd.arrays import Floats
-
-from .drawing import GREY, panels, save, table
+from streamemd.base.arrays import Floats
+from tools.papers.drawing import GREY, panels, save, table
 
 _RATE = 512
 _LENGTH = 16_000

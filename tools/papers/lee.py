@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from streamemd import eemd, read
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.quality.lee import lee_distance
-
-from .drawing import panels, save, table
+from tools.papers.drawing import panels, save, table
 
 _PERCENTS = range(10, 101, 10)
 _TABLE_1 = (3.621, 2.792, 2.281, 1.928, 1.652, 1.449, 1.303, 1.206, 1.132, 1.033)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import integrate, signal
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 
 YANG_RATE = 100.0  # Hz; stated in 4.3.1, and assumed in 3.5.3
 DUFFING_RATE = 25.0  # Hz; not stated

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import signal
 
 from streamemd import Decomposition, emd, hilbert, ma_emd, mama_emd, metrics, remove_steps, upemd
-from streamemd.arrays import Floats
-
-from . import signals
-from .drawing import GREY, SIX_SHADES, panels, save, table
-from .signals import DUFFING_RATE, YANG_RATE, impulse
+from streamemd.base.arrays import Floats
+from tools.papers import signals
+from tools.papers.drawing import GREY, SIX_SHADES, panels, save, table
+from tools.papers.signals import DUFFING_RATE, YANG_RATE, impulse
 
 _SIFTINGS = 10
 _NOISY_RATE = 30.0

@@ -1,1 +1,1 @@
-"""Training of the networks in streamemd/ecg/weights; docs/beats.md gives the commands."""
+"""Training of the networks that find beats and waves; docs/methods/beats.md gives the commands."""

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from streamemd.arrays import Floats, Singles
-from streamemd.ecg import delineation, detector, likeness
-from streamemd.ecg.network import view_of
+from streamemd.base.arrays import Floats, Singles
+from streamemd.kernels.network import view_of
+from streamemd.kinds.ecg.beats import detector, likeness
+from streamemd.kinds.ecg.waves import delineation
 from tools.training import rhythms, strips
 from tools.training.rhythms import either_sign, log_uniform
 from tools.training.strips import ANY, NONE, UNMARKED, Labels, Strip

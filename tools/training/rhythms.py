@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from tools.training.strips import ANY, NONE, QRS, P, Strip, T
 
 _FS = 250.0

@@ -11,7 +11,7 @@ import wfdb
 from numpy.typing import NDArray
 from scipy import signal
 
-from streamemd.arrays import Flags, Floats, Indices
+from streamemd.base.arrays import Flags, Floats, Indices
 from tools.training.split import NOISE_CHANNELS, NOISE_SAMPLES, TRAINED_ON
 
 Labels = NDArray[np.uint8]

@@ -13,8 +13,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from streamemd.ecg import network
-from streamemd.ecg.network import STEM_TAPS, STRIDE
+from streamemd.kernels.network import STEM_TAPS, STRIDE
+from streamemd.kinds import ecg
 from tools.training.examples import RECIPES, Example, Examples
 from tools.training.strips import UNMARKED
 
@@ -26,7 +26,7 @@ OUTPUTS = {"beats": 2, "waves": 4}
 
 
 class Model(nn.Module):
-    """The twin of `streamemd.ecg.network.Network`."""
+    """The twin of `streamemd.kernels.network.Network`."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
@@ -158,7 +158,7 @@ def main() -> None:
             )
         while args.pause_file and args.pause_file.exists():
             time.sleep(1)
-    model.save(args.out or Path(network.__file__).parent / "weights" / f"{args.name}.npz")
+    model.save(args.out or Path(ecg.__file__).parent / args.name / "weights.npz")
 
 
 if __name__ == "__main__":

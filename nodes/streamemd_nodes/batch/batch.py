@@ -8,7 +8,7 @@ from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.batch import folder, manifest
 from streamemd_nodes.batch.inputs import find_recordings
 from streamemd_nodes.batch.job import Job, Outcome, Recipe

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import Reader, open_recording
 from streamemd.formats.writers import Description
-from streamemd.groups import Group, GroupedPipeline
+from streamemd.pipeline.groups import Group, GroupedPipeline
 from streamemd.plotting.panels import require_matplotlib
 from streamemd_nodes.batch import manifest
 from streamemd_nodes.batch.outputs import OUTPUTS, Destination

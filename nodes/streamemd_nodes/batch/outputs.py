@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.writers import WRITERS, Description, SignalWriter
 from streamemd.formats.writers.csv import TableWriter, as_text, write_rows
 from streamemd.formats.writers.wfdb import BeatAnnotations
-from streamemd.groups import GroupedPipeline
+from streamemd.pipeline.groups import GroupedPipeline
 from streamemd.result import Result
 from streamemd_nodes.report.sections import render
 from streamemd_nodes.report.subject import Subject

@@ -15,7 +15,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from streamemd.parallel import thread_count
+from streamemd.base.threads import thread_count
 from streamemd_nodes.batch.job import Job, Outcome, run_job
 from streamemd_nodes.batch.progress import PROGRESS_SECONDS
 from streamemd_nodes.interrupts import sheltering_children

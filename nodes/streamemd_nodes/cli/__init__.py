@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace, console: Console) -> int:
-    from streamemd.errors import StreamemdError
+    from streamemd.base.errors import StreamemdError
 
     try:
         _COMMANDS[arguments.command].main(arguments, console)

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd.errors import StreamemdError
+    from streamemd.base.errors import StreamemdError
     from streamemd_nodes.monitor.board import Board
     from streamemd_nodes.monitor.server import announce, serve
     from streamemd_nodes.sensors.demo import Sensor, run_demo

@@ -32,7 +32,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
 
 
 def _facts(reader: "Reader") -> Iterator[str]:
-    from streamemd.channels import listed
+    from streamemd.base.channels import listed
 
     fs = reader.fs
     spans = [f"{(reader.first + a) / fs:.3f} to {(reader.first + b) / fs:.3f} s" for a, b in reader.gaps]

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd.checks import positive, whole
+    from streamemd.base.checks import positive, whole
     from streamemd.plotting.panels import require_matplotlib
     from streamemd_nodes.batch.batch import Batch
     from streamemd_nodes.batch.job import Recipe

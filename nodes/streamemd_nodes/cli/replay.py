@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
-    from streamemd.errors import StreamemdError
+    from streamemd.base.errors import StreamemdError
     from streamemd.formats import open_recording
     from streamemd.formats.log_records import SUFFIX
     from streamemd_nodes.events import Layout

@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd import twelve_lead
-    from streamemd.ecg.twelve_lead.analysis import check_length
-    from streamemd.ecg.twelve_lead.leads import find_leads, shared_unit
     from streamemd.formats import open_recording
+    from streamemd.kinds.ecg.twelve_lead.analysis import check_length
+    from streamemd.kinds.ecg.twelve_lead.leads import find_leads, shared_unit
 
     reader = open_recording(arguments.file, **selection.options(arguments))
     for note in reader.notes:
@@ -86,7 +86,7 @@ def _beat_lines(features: TwelveLead, unit: str) -> list[str]:
 
 
 def _loop_lines(features: TwelveLead) -> list[str]:
-    from streamemd.ecg.twelve_lead.leads import INDEPENDENT
+    from streamemd.kinds.ecg.twelve_lead.leads import INDEPENDENT
 
     if features.weights is None or features.angles is None:
         return ["No P wave keeps its place before the QRS, so there is no P loop."]

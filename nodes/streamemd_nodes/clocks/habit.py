@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 
 _FEWEST_STEPS, _FEWEST_STRIDES, _FEWEST_PIECES = 8, 12, 4
 _PIECE_SECONDS = 0.25  # the earliest stamp of each piece gives the floor

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.clocks.habit import Habit
 from streamemd_nodes.clocks.sender import SenderClock
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.clocks.arrivals import TOLERANCE_SECONDS, Arrivals
 from streamemd_nodes.clocks.habit import Habit, learn
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamemd.arrays import Floats, Indices
+from streamemd.base.arrays import Floats, Indices
 
 _KEPT_SECONDS = 30.0  # rows may point at samples that are already published
 _UNEVEN = 0.5  # of a period: a step between stamps that is further from it is bunching or jitter

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.clocks.sender import SenderClock
 from streamemd_nodes.events import LocalSamples, Samples
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from cachetools import LRUCache
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.events import RAW, Begin, Event, Rows, Samples, Source
 from streamemd_nodes.monitor.frames import View, draw, sparkline
 from streamemd_nodes.monitor.ring import capacity

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamemd.arrays import Floats, runs
+from streamemd.base.arrays import Floats, runs
 from streamemd_nodes.events import INPUT
 from streamemd_nodes.monitor.stream import MARKS, Stream
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.events import End, Event, Layout, Rows, Samples, Topic
 from streamemd_nodes.monitor.stream import MARKS, SIGNALS, TABLES
 from streamemd_nodes.transports.address import LslAddress

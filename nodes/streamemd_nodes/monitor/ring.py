@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.events import Layout, Samples
 
 _SECONDS = 34.0  # the page's longest span, and what has come but is not yet on show

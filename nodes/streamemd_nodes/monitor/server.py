@@ -16,8 +16,8 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from urllib.parse import parse_qsl
 
-from streamemd.errors import StreamemdError
-from streamemd.extras import import_extra
+from streamemd.base.errors import StreamemdError
+from streamemd.base.extras import import_extra
 from streamemd_nodes.monitor.board import Board
 from streamemd_nodes.monitor.frames import View
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within

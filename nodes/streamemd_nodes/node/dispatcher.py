@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import RAW, End, Event, Samples, Topic, size_of
 from streamemd_nodes.node.inbox import Inbox

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from streamemd.channels import listed
+from streamemd.base.channels import listed
 from streamemd_nodes.notes import Note, log_note
 from streamemd_nodes.transports.limits import MAX_STREAMS
 

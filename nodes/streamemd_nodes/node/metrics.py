@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from streamemd.errors import StreamemdError
-from streamemd.extras import import_extra
+from streamemd.base.errors import StreamemdError
+from streamemd.base.extras import import_extra
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 
 log = logging.getLogger(__name__)

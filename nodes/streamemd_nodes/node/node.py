@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 from threading import Event as Flag
 
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import RAW, Event, Rows, Source
 from streamemd_nodes.node.dispatcher import Dispatcher

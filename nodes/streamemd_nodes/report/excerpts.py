@@ -9,9 +9,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from streamemd.arrays import Floats, Rows
-from streamemd.ecg.twelve_lead.leads import find_leads
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats, Rows
+from streamemd.base.errors import StreamemdError
+from streamemd.kinds.ecg.twelve_lead.leads import find_leads
 from streamemd_nodes.report.strips import Strip
 from streamemd_nodes.report.subject import Subject
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamemd.arrays import Floats, Indices
+from streamemd.base.arrays import Floats, Indices
 from streamemd_nodes.report.strips import Strip
 from streamemd_nodes.report.subject import Subject
 

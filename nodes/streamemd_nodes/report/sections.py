@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamemd import StreamemdError, twelve_lead
-from streamemd.ecg.twelve_lead.leads import shared_unit
+from streamemd.kinds.ecg.twelve_lead.leads import shared_unit
 from streamemd_nodes.report import figures
 from streamemd_nodes.report.page import Page
 from streamemd_nodes.report.summary import Summary

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamemd.arrays import Floats, Rows
+from streamemd.base.arrays import Floats, Rows
 from streamemd.quality.rows import QUALITY
 from streamemd.result import BEAT, EVENT, Result
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.result import Result
 from streamemd_nodes.report.excerpts import Excerpts
 from streamemd_nodes.report.mean_beat import MeanBeat

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from streamemd.arrays import Floats, Indices, Rows
+from streamemd.base.arrays import Floats, Indices, Rows
 from streamemd.result import Result
 from streamemd_nodes.report.subject import Subject
 

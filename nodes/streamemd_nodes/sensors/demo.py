@@ -11,9 +11,9 @@ from threading import Event as Flag
 
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.ecg.synthetic import ecg_noise, synthetic_ecg
-from streamemd.groups import Group
+from streamemd.base.arrays import Floats
+from streamemd.pipeline.groups import Group
+from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 from streamemd_nodes.events import Event, Layout, Rows, Samples, Source
 from streamemd_nodes.node.node import Node
 from streamemd_nodes.sensors.replay import play

@@ -7,7 +7,7 @@ from threading import Event as Flag
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats, Indices, runs
+from streamemd.base.arrays import Flags, Floats, Indices, runs
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import RAW, Begin, End, Layout, Output, Samples, Topic
 from streamemd_nodes.sensors.markers import MarkerOutlet

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 import streamemd
-from streamemd.arrays import Floats, Indices
-from streamemd.arrays import Rows as Table
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats, Indices
+from streamemd.base.arrays import Rows as Table
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.restarts import has_restarted
-from streamemd.groups import Group, GroupedPipeline
+from streamemd.pipeline.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
 from streamemd_nodes.clocks.local import local_clock

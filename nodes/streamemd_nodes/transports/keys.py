@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.text import decode_edited
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
 """The most that a node accepts from outside: well above what real rigs need."""
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_CHANNELS = 4096

@@ -10,8 +10,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from streamemd.arrays import Floats
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.events import RAW, End, Event, Layout, Rows, Samples, Topic
 from streamemd_nodes.transports import limits
 

@@ -9,7 +9,7 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats import log_records
 from streamemd_nodes.events import INPUT, RAW, Event, Rows, Source, Topic
 from streamemd_nodes.transports.messages import encode

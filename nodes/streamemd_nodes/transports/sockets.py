@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import zmq
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.keys import Keys

@@ -10,9 +10,9 @@ from contextlib import closing, contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from streamemd.errors import StreamemdError
-from streamemd.extras import import_extra
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.base.extras import import_extra
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.workers.link import Link, serve
 

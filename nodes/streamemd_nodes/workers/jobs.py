@@ -7,7 +7,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.events import Begin, End, Event, Layout, LocalRows, LocalSamples, Rows, Samples, Topic
 from streamemd_nodes.notes import Note
 

@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import zmq
 
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.workers.jobs import Job, Reply, pack, unpack
 from streamemd_nodes.workers.workshop import Workshop

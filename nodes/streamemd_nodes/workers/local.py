@@ -11,8 +11,8 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.interrupts import STOP_SIGNALS, sheltering_children
 from streamemd_nodes.shutdown import GRACE_SECONDS
 from streamemd_nodes.workers.link import Link, serve

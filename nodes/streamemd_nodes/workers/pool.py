@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Protocol
 
-from streamemd.groups import Group
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.workers.jobs import Job, Reply
 from streamemd_nodes.workers.workshop import Workshop
 

@@ -11,11 +11,11 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
-from streamemd.compiling import is_cached
+from streamemd.base.threads import thread_count
 from streamemd.decomposition.lifting import lift
 from streamemd.decomposition.stream_modes import StreamModes
-from streamemd.parallel import thread_count
-from streamemd.pipeline import warm_up
+from streamemd.kernels.compiling import is_cached
+from streamemd.pipeline.one_kind import warm_up
 
 log = logging.getLogger(__name__)
 

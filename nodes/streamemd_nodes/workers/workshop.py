@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from streamemd.errors import StreamemdError
-from streamemd.groups import Group
+from streamemd.base.errors import StreamemdError
+from streamemd.pipeline.groups import Group
 from streamemd_nodes.events import Begin, End, Event, Samples
 from streamemd_nodes.notes import Note
 from streamemd_nodes.timeline.processor import Processor

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from streamemd.arrays import Floats, Indices
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats, Indices
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import stamps
 from streamemd.formats.text.cells import SECONDS_IN, TIME_OF_DAY
 from streamemd.formats.text.columns import Column

@@ -9,8 +9,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from streamemd.arrays import Flags, Floats, Indices
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Flags, Floats, Indices
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.layout import Layout
 

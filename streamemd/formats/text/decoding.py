@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from statistics import median_high
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.cells import ONE_COLUMN, WHITESPACE, filled_width, is_text, is_value, split
 from streamemd.formats.text.preamble import COMMENT_MARKS, Preamble, is_setting, read_preamble

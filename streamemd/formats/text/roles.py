@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Flags, Floats
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.columns import Column
 

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.text.cells import DATE, TIME_OF_DAY
 
 _DAY = 86400

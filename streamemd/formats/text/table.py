@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats, Indices
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Floats, Indices
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.source import Channel, Request, Source, blank_stretches
 
 _MOST_FILLED_VALUES = 50_000_000  # a wrong stamp must not fill the memory with NaN

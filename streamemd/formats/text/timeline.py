@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from streamemd.arrays import Floats, Indices
+from streamemd.base.arrays import Floats, Indices
 
 _CATCH_UP_SECONDS = 2.0  # rows that were held up arrive within this; lost ones never do
 _CRYSTAL_ERROR = 2e-4

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamemd.arrays import Indices
-from streamemd.errors import StreamemdError
+from streamemd.base.arrays import Indices
+from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import timeline
 from streamemd.formats.text.cells import SECONDS_IN
 from streamemd.formats.text.clocks import Clock, best_clock

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats, Rows
+from streamemd.base.arrays import Floats, Rows
 from streamemd.formats.writers.ascii import respellings
 from streamemd.formats.writers.description import Description
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.marked_gaps import ABOUT, GAP, PAUSE
 from streamemd.formats.writers import edf_header
 from streamemd.formats.writers.ascii import ascii_labels, respellings, to_ascii

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 import numpy as np
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 
 LOWEST, HIGHEST = -32768, 32767
 ANNOTATIONS = "EDF Annotations"

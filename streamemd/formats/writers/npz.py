@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd.formats.writers.description import Description
 from streamemd.formats.writers.spool import Spool
 

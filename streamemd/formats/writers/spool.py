@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Flags, Floats
+from streamemd.base.arrays import Flags, Floats
 
 _BLOCK_VALUES = 2**19
 

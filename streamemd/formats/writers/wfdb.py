@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamemd.arrays import Floats, Rows
+from streamemd.base.arrays import Floats, Rows
 from streamemd.formats.writers.ascii import ascii_labels, respellings, to_ascii
 from streamemd.formats.writers.description import Description
 from streamemd.formats.writers.spool import Spool

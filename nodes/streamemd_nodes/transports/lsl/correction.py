@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.transports.lsl.library import load_pylsl
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 from streamemd_nodes.transports import limits
 from streamemd_nodes.transports.lsl.library import load_pylsl
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from types import ModuleType
 
-from streamemd.errors import StreamemdError
+from streamemd.base.errors import StreamemdError
 
 LOSSLESS = "lossless"  # the field of a description that marks a replay
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamemd.arrays import Floats
+from streamemd.base.arrays import Floats
 from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic, local_times
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.description import as_number, describe_signal, describe_table

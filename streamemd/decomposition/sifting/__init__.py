@@ -1,0 +1,1 @@
+"""The sifting kernels, on which the methods are built."""

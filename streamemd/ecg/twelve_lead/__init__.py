@@ -1,5 +1,0 @@
-"""The averaged beat of a twelve-lead ECG, and the features of its P wave (Yang 2020, 5.3)."""
-
-from .analysis import TwelveLead, twelve_lead
-
-__all__ = ["TwelveLead", "twelve_lead"]

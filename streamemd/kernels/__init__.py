@@ -1,0 +1,1 @@
+"""Compiled arithmetic that knows nothing of signals, and how it is compiled."""

@@ -1,0 +1,1 @@
+"""A stage for each kind of signal: all that is done with one of its windows."""

@@ -1,0 +1,1 @@
+"""Denoising one lead."""

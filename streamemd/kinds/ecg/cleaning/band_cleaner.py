@@ -1,0 +1,34 @@
+"""Cleaning one lead by Karagiannis's rule: whole modes are kept or dropped, and no beat is remembered."""
+
+import numpy as np
+
+from streamemd.base.arrays import Flags, Floats
+from streamemd.decomposition.selection import in_band
+from streamemd.decomposition.stream_modes import StreamModes
+from streamemd.filters.drift import fit_drift
+from streamemd.kinds.ecg.beat import Beat
+from streamemd.kinds.ecg.cleaning.cleaned import Cleaned
+from streamemd.kinds.ecg.waves.lifting import MASK_HZ, lift_waves
+from streamemd.streaming.settings import Settings
+from streamemd.streaming.windows import Window
+
+_USUAL_BAND = (0.5, 40.0)
+_PAST_SECONDS = 2.0
+
+
+class BandCleaner:
+    def __init__(self, settings: Settings) -> None:
+        self._fs = settings.fs
+        self._low, self._high = (hertz / settings.fs for hertz in settings.band or _USUAL_BAND)
+        self.modes = StreamModes(seed=settings.seed)
+
+    def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Cleaned:
+        first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
+        # A window holds too few cycles of the slowest modes for them to be trusted.
+        level = lead - fit_drift(lead, self._low, 3) if self._low else lead
+        lead = level[first:]
+        spans = [(beat.qrs_on - first, beat.qrs_off - first) for beat in beats]
+        qrs = lift_waves(lead, spans, MASK_HZ / self._fs)
+        modes, residue = self.modes.decompose(lead - qrs, window.start + first)
+        clean = qrs + modes[in_band(modes, 0, self._high)].sum(axis=0) + residue
+        return Cleaned(clean, level, *np.zeros((2, len(level))))

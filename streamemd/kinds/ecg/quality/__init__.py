@@ -1,0 +1,1 @@
+"""The ECG's signal quality indices (SQI), and the estimated error."""

@@ -1,0 +1,152 @@
+"""What an ECG's beats tell of it. Every signal here is band-limited and sampled at RATE."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamemd.base.arrays import Floats, Indices
+from streamemd.kernels.compiling import any_int, inner, kernel
+from streamemd.kernels.numerics import deviation, ranked
+
+RATE = 125.0
+_BEFORE, _AFTER = round(0.12 * RATE), round(0.3 * RATE)  # a beat is short, to keep its neighbours out
+_RECENT = round(3.5 * RATE)
+_SWING = 4  # samples
+_QUIETEST = 0.25  # the share of the time that even a fast heart is nearly still
+_TO_DEVIATION = 2.7  # from those quantiles to the standard deviation of white noise in the band
+_BURST_WEIGHT = 0.55  # one span is thin evidence
+RHYTHM = 4.0  # seconds
+_RESTLESS = 0.125
+_FIBRILLATION = (2.5, 8.0)  # Hz
+
+
+@kernel
+def _quietest(values: Floats) -> float:
+    return ranked(values, int(_QUIETEST * (len(values) - 1)))
+
+
+@inner
+def _changes(x: Floats, lag: int) -> Floats:
+    sizes, later = np.zeros(max(len(x) - lag, 0)), x[lag:]
+    for t in range(len(sizes)):
+        sizes[t] = abs(later[t] - x[t])
+    return sizes
+
+
+def noise_ratio(ecg: Floats, beats: Sequence[int], span: slice, band_share: float) -> float:
+    """Return the noise's standard deviation over the signal's, roughly.
+
+    Noise makes beats differ, and leaves no moment still. An arrhythmia does only the first and a racing
+    heart only the second, so the measure is the geometric mean of the two. ``band_share`` is how much of
+    the QRS's band a slow rate has left; the QRS is that much less steep.
+    """
+    recent, size = max(len(ecg) - _RECENT, 0), deviation(ecg)
+    unrest = _unrest(ecg[-_RECENT - 1 :], 1)
+    starts = [beat - _BEFORE for beat in beats if _BEFORE <= beat <= len(ecg) - _AFTER]
+    if len(starts) < 2:
+        return _TO_DEVIATION * unrest / size
+
+    shapes = np.empty((len(starts), _BEFORE + _AFTER))
+    power, steepest = _cut_beats(ecg, np.array(starts), shapes)
+    # An artefact must not pass for a stronger signal.
+    size = min(size, 2 * math.sqrt(power))
+    if not size:
+        return math.inf
+    first_recent = min(bisect_left(starts, recent - _BEFORE), len(starts) - 1)
+    mismatch = _mismatch(shapes, first_recent)
+    # Electrode motion is too slow to show from one sample to the next. Slow waves that a sharp QRS
+    # towers over, as in atrial fibrillation, do less harm.
+    swing = _unrest(ecg[-_RECENT - _SWING :], _SWING)
+    unrest = max(unrest, swing * size / max(2 * size, steepest / band_share))
+    lasting = math.sqrt(unrest * _quietest(mismatch.ravel()))
+
+    in_span = np.concatenate(
+        [
+            row[max(span.start - start - 1, 0) : max(span.stop - start - 1, 0)]
+            for row, start in zip(mismatch, starts[first_recent:], strict=True)
+        ]
+    )
+    unrest = _unrest(ecg[span], 1)
+    burst = math.sqrt(unrest * _quietest(in_span)) if len(in_span) else unrest
+    return _TO_DEVIATION * max(lasting, _BURST_WEIGHT * burst) / size
+
+
+@kernel
+def _unrest(x: Floats, lag: int) -> float:
+    """How much the signal changes over ``lag`` samples when it is at its stillest."""
+    return _quietest(_changes(x, lag))
+
+
+@kernel
+def _cut_beats(ecg: Floats, starts: Indices, shapes: Floats) -> tuple[float, float]:
+    """Fill ``shapes`` with the beats less their means. Return the median power and the median top slope."""
+    count, length = shapes.shape
+    powers, slopes = np.zeros(count), np.zeros(count)
+    for j in range(count):
+        beat, mean = ecg[starts[j] :], ecg[starts[j]]
+        for t in range(1, length):
+            mean += beat[t]
+            slopes[j] = max(slopes[j], abs(beat[t] - beat[t - 1]))
+        for t in range(length):
+            shapes[j, t] = beat[t] - mean / length
+            powers[j] += shapes[j, t] * shapes[j, t] / length
+    return ranked(powers, (count - 1) // 2), ranked(slopes, (count - 1) // 2)
+
+
+@kernel
+def _mismatch(shapes: Floats, first: int) -> Floats:
+    """How far each beat from ``first`` on lies, sample by sample, from the other beat most like it."""
+    count, length = shapes.shape
+    found, slope = np.zeros((count - first, length - 2)), np.zeros(length - 2)
+    for j in range(first, count):
+        beat, nearest, least = shapes[j], 0, np.inf
+        for other in range(count):
+            unlikeness = 0.0
+            for t in range(length):
+                unlikeness += abs(beat[t] - shapes[other, t])
+            if other != j and unlikeness < least:
+                nearest, least = other, unlikeness
+        # Beats are placed only to the nearest sample: take out what a small shift in time would explain.
+        like, row, along, steepness = shapes[nearest], found[j - first], 0.0, 1e-300
+        for t in range(length - 2):
+            row[t], slope[t] = beat[t + 1] - like[t + 1], beat[t + 2] + like[t + 2] - beat[t] - like[t]
+            along, steepness = along + row[t] * slope[t], steepness + slope[t] * slope[t]
+        for t in range(length - 2):
+            row[t] = abs(row[t] - along / steepness * slope[t])
+    return found
+
+
+@kernel
+def _is_restless(ecg: Floats) -> bool:
+    """Between organised beats the slope falls nearly to nothing."""
+    steps = _changes(ecg, any_int(1))
+    slope = np.zeros(len(steps) - 4)
+    for t in range(len(slope)):
+        slope[t] = steps[t] + steps[t + 1] + steps[t + 2] + steps[t + 3] + steps[t + 4]
+    return _quietest(slope) > _RESTLESS * ranked(slope, int(0.97 * (len(slope) - 1)))
+
+
+def is_fibrillating(ecg: Floats, suspected: bool) -> bool:
+    """Tell whether the last seconds are one unresting oscillation, as in ventricular fibrillation.
+
+    Fibrillation slows and spreads as it lasts, until its spectrum is that of electrode motion. That
+    form counts only if fibrillation is ``suspected`` on other grounds.
+    """
+    ecg = ecg[-round(RHYTHM * RATE) :]
+    if len(ecg) < RATE or not _is_restless(ecg):
+        return False
+    # Noise never rests either, but its spectrum is broad.
+    power = np.abs(np.fft.rfft(ecg * np.sin(np.linspace(0, np.pi, len(ecg))))) ** 2
+    frequency = np.fft.rfftfreq(len(ecg), 1 / RATE)
+
+    def between(low: float, high: float) -> float:
+        return power[(frequency > low) & (frequency < high)].sum()
+
+    slowest, fastest = _FIBRILLATION
+    if suspected and between(0, fastest) > 0.85 * power.sum():
+        return True
+    peak = frequency[np.argmax(power * (frequency > slowest))]
+    in_band = between(slowest, fastest) > 0.5 * power.sum()
+    return bool(in_band and between(0.7 * peak, 1.4 * peak) > 0.55 * between(2, RATE))

@@ -1,0 +1,1 @@
+"""Delineation: the limits of each wave, and the waves lifted out."""

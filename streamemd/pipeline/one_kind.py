@@ -1,0 +1,247 @@
+"""The one path that every sample takes, whether it comes from a file, a replay or a live stream."""
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamemd.base.checks import as_samples, band_of, one_of, positive, refuse_transposed, whole, within
+from streamemd.base.errors import StreamemdError
+from streamemd.base.threads import thread_count
+from streamemd.filters.drift import fit_drift
+from streamemd.kinds.ecg.stage import EcgStage
+from streamemd.kinds.eeg.stage import EegStage
+from streamemd.kinds.generic import GenericStage
+from streamemd.kinds.ppg import PpgStage
+from streamemd.pipeline.published_modes import MOST_MODES, PublishedModes
+from streamemd.result import MODE_STATS, Result
+from streamemd.streaming.gaps import bridge, longest_bridge
+from streamemd.streaming.overlap_add import OverlapAdd
+from streamemd.streaming.settings import MAINS_CHOICES, Settings
+from streamemd.streaming.stage import Stage
+from streamemd.streaming.windows import Window, Windower, WindowPlan
+
+KINDS: dict[str, type[Stage]] = {"ecg": EcgStage, "eeg": EegStage, "ppg": PpgStage, "generic": GenericStage}
+_MOST_CHANNELS = 4096
+_USUAL_MEMBERS, _MOST_MEMBERS = 16, 512
+_THREADED_MEMBERS = 64  # with fewer, threads spend more on the GIL than they gain
+_POSITIONS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "start", "stop")
+
+
+class Pipeline:
+    """Cleans a stream as it arrives.
+
+    The output is aligned with the input sample for sample, is never revised, and has the same bits
+    however the input was chunked. NaN marks a missing sample: gaps up to 0.2 s are bridged, longer ones
+    stay NaN, and `quality` counts both.
+
+    Parameters
+    ----------
+    fs : float
+        The sampling rate in Hz.
+    channels : int
+    kind : {"ecg", "eeg", "ppg", "generic"}
+    delay : float, optional
+        The most, in seconds, that the output may trail the input. By default 1.5 for ECG (at least
+        0.4) and PPG (0.4), 1 for EEG (0.25), and for generic the longer of 1 s and 96 samples (32).
+    ensemble : int, optional
+        ICEEMDAN's members. They run sixteen at a time.
+    mains : {"auto", 50, 60, "off"}
+        Where to look for hum.
+    rule : {"wiener", "band"}
+        How modes are cleaned: each scaled instant by instant, or kept whole if it lies in `band`
+        (Karagiannis's rule, which uses no earlier beats).
+    band : (float, float), optional
+        The band to keep, in Hz. By default from 0.1 up for EEG, from 0.15 up for PPG and everything for
+        generic. ECG uses it only with `rule="band"`, by default 0.5 to 40.
+    remove : list of {"blinks", "muscle"}
+        EEG only: artefacts that cannot be taken out without some brain activity.
+    modes : int, optional
+        Also publish the cleaned signal split into this many modes, 2 to 12.
+    seed : int
+        For ICEEMDAN's noise.
+    start : int
+        The number of the first sample.
+    threads : int, optional
+        For several channels. By default one, or every core from 64 members on. It changes no result.
+
+    Examples
+    --------
+    >>> pipeline = Pipeline(360, kind="ecg")
+    >>> len(pipeline.push(np.zeros(720)).clean), len(pipeline.flush().clean)
+    (360, 360)
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        channels: int = 1,
+        kind: str = "ecg",
+        *,
+        delay: float | None = None,
+        ensemble: int | None = None,
+        mains: str | int = "auto",
+        rule: str = "wiener",
+        band: tuple[float, float] | None = None,
+        remove: Collection[str] = (),
+        modes: int | None = None,
+        seed: int = 0,
+        start: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        stage = KINDS[one_of("kind", kind, KINDS)]
+        fs = within(f"fs for {kind}", positive("fs", fs), *stage.rates, "Hz")
+        least, usual, most = stage.delays(fs)
+        delay = usual if delay is None else within(f"delay for {kind}", delay, least, most, "s")
+        self._ensemble = _USUAL_MEMBERS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS)
+        self._settings = Settings(
+            fs=fs,
+            channels=whole("channels", channels, 1, _MOST_CHANNELS),
+            delay=math.floor(delay * fs + 1e-9),
+            mains=MAINS_CHOICES[one_of("mains", mains, MAINS_CHOICES)],
+            rule=one_of("rule", rule, ("wiener", "band")),
+            band=_checked_band(band, fs),
+            remove=_checked_artefacts(remove, kind),
+            seed=whole("seed", seed, 0),
+            start=whole("start", start, 0, 2**62),
+            threads=1 if threads is None and self._ensemble < _THREADED_MEMBERS else thread_count(threads),
+        )
+        self._stage = stage(self._settings)
+        self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
+        self._signals, self._tables, self._modes = stage.signals, dict(stage.tables), None
+        if modes is not None:
+            count = whole("modes", modes, 2, MOST_MODES)
+            self._modes = PublishedModes(self._settings, count, kind == "generic", self._stage.past)
+            self._signals, self._tables["mode_stats"] = (*stage.signals, "modes"), MODE_STATS
+        self._windower = Windower(self._plan, channels)
+        self._joiners = {name: OverlapAdd(self._plan.fade) for name in self._signals}
+        self._next = self._settings.start
+        self._one_dimensional = channels == 1
+        self._flushed = False
+
+    @property
+    def delay(self) -> float:
+        """The most, in seconds, that the output ever trails the input."""
+        return self._plan.delay / self._settings.fs
+
+    @property
+    def ensemble(self) -> int:
+        """ICEEMDAN's members. Lower it to catch up with a stream; 0 skips ICEEMDAN. `quality` shows it."""
+        return self._ensemble
+
+    @ensemble.setter
+    def ensemble(self, members: int) -> None:
+        self._ensemble = whole("ensemble", members, 0, _MOST_MEMBERS)
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the products that are shaped like the input."""
+        return self._signals
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names of the products that are rows."""
+        return tuple(self._tables)
+
+    def push(self, chunk: Any) -> Result:
+        """Take the next samples, `(samples,)` or `(samples, channels)`; return all that became final."""
+        if self._flushed:
+            raise StreamemdError("this stream was flushed and has ended; make a new Pipeline for the next")
+        samples, channels = as_samples(chunk), self._settings.channels
+        if samples.shape[1:] != (channels,) and not (
+            samples.ndim == 1 and (channels == 1 or not len(samples))
+        ):
+            cure = (
+                "pass chunk.T"
+                if samples.ndim == 2 and len(samples) == channels
+                else "reshape it or set channels"
+            )
+            raise StreamemdError(f"a chunk must be shaped (samples, {channels}), not {samples.shape}; {cure}")
+        self._one_dimensional = samples.ndim == 1 and channels == 1
+        return self._collect(self._windower.push(samples.reshape(-1, channels)))
+
+    def flush(self) -> Result:
+        """End the stream and return the rest of the output."""
+        self._flushed = True
+        return self._collect(self._windower.flush())
+
+    def _collect(self, windows: Iterable[Window]) -> Result:
+        done = [self._process(window) for window in windows]
+        products = {}
+        for name in self._signals:
+            more = (self._modes.count,) if self._modes and name == "modes" else ()
+            signal = np.concatenate(
+                [np.empty((0, self._settings.channels, *more)), *(part[name] for part in done)]
+            )
+            products[name] = signal[:, 0] if self._one_dimensional else signal
+        for name, fields in self._tables.items():
+            rows = products[name] = _join_rows([part[name] for part in done], fields)
+            if self._settings.start and len(rows):
+                for field in set(_POSITIONS).intersection(fields.names or ()):
+                    rows[field][rows[field] >= 0] += self._settings.start
+        start, self._next = self._next, self._next + len(products["clean"])
+        return Result(start=start, **products)
+
+    def _process(self, window: Window) -> dict[str, Any]:
+        filled, missing, lost = bridge(window.samples, longest_bridge(self._settings.fs))
+        products = self._stage.process(replace(window, samples=filled), missing, self._ensemble)
+        if self._modes:
+            products["modes"] = self._modes.split(products["clean"], window, self._ensemble)
+        for name, joiner in self._joiners.items():
+            products[name] = joiner.join(
+                products[name][: window.stop - window.begin], window.settled - window.begin
+            )
+            products[name][lost[window.begin : window.settled]] = np.nan
+        if self._modes:
+            products["mode_stats"] = self._modes.stats(products["modes"], window)
+        return products
+
+
+def _checked_band(band: Any, fs: float) -> tuple[float, float] | None:
+    if band is None:
+        return None
+    low, high = band_of(band)
+    if low >= fs / 2:
+        raise StreamemdError(
+            f"band starts at {low:g} Hz, but a rate of {fs:g} Hz holds nothing above {fs / 2:g}"
+        )
+    return low, high
+
+
+def _checked_artefacts(remove: Any, kind: str) -> frozenset[str]:
+    names = (
+        remove if isinstance(remove, list | tuple | set | frozenset) else [] if remove is None else [remove]
+    )
+    if names and kind != "eeg":
+        raise StreamemdError(f"remove is for eeg only; leave it out for {kind}")
+    return frozenset(one_of("remove", name, ("blinks", "muscle")) for name in names)
+
+
+def _join_rows(parts: list[Any], fields: np.dtype[Any]) -> Any:
+    # Joining structured arrays is slow, and a live push has one part at most.
+    return np.empty(0, fields) if not parts else parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:
+    """Clean a whole recording, `(samples,)` or `(samples, channels)`, exactly as a live stream would be.
+
+    The options are those of `Pipeline`.
+    """
+    samples = as_samples(x)
+    refuse_transposed(samples)
+    pipeline = Pipeline(fs, samples.shape[1] if samples.ndim == 2 else 1, kind, **options)
+    body, tail = pipeline.push(samples), pipeline.flush()
+    names = pipeline.signals + pipeline.tables
+    return Result(
+        start=body.start,
+        **{name: np.concatenate([getattr(body, name), getattr(tail, name)]) for name in names},
+    )
+
+
+def warm_up(kind: str) -> None:
+    """Compile, or load from the cache, all that a pipeline of this kind will need."""
+    example, fs = KINDS[one_of("kind", kind, KINDS)].example()
+    process(example, fs, kind, modes=2)
+    fit_drift(example, 0.01, 2)  # some kinds need it only once a signal drifts

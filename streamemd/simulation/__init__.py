@@ -1,0 +1,1 @@
+"""Simulated signals whose truth is known, for the demo, the tests and the benchmarks."""
