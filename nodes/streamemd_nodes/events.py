@@ -57,7 +57,7 @@ class Samples:
     data: Floats  # (samples, channels)
     times: Floats | None  # one for each sample; None from a sensor that has no clock
     exact: bool = False  # must not be rounded to float32, as raw samples never are
-    lossless: bool = False  # the sender can wait, so nothing is lightened or dropped for it
+    lossless: bool = False  # the sender can wait, so the ensemble is never lowered and nothing is dropped
     seq: int | None = None  # the sender's count of its messages
     packets: int = 1  # how many of them a queue has joined into this block
     arrival: float | None = None  # of its last sample, if a source held it back; on the local clock

@@ -6,11 +6,11 @@ import numpy as np
 
 from streamemd.base.arrays import Floats
 from streamemd.base.errors import StreamemdError
-from streamemd.decomposition.ensembles import Ensemble, is_mode
-from streamemd.decomposition.modes import Decomposition, each_channel, mode_limit, peel
+from streamemd.decomposition.ensembles import Ensemble, Peeling, peel_complete
+from streamemd.decomposition.modes import Decomposition, each_channel, mode_limit
 from streamemd.decomposition.sifting.envelopes import find_extrema
 from streamemd.decomposition.sifting.local_means import standardise
-from streamemd.decomposition.sifting.noise_modes import first_modes, noise_groups, precision, white_noise
+from streamemd.decomposition.sifting.noise_modes import first_modes, precision, white_noise
 from streamemd.kernels.lanes import WIDTH
 
 
@@ -27,13 +27,13 @@ def eemd(
 ) -> Decomposition:
     """Decompose by ensemble EMD: the mean of the separate decompositions of noisy copies.
 
-    Plain EEMD is not complete: its parts sum to `x` plus the mean of the noise. With `complementary`, the
-    members add and subtract the same noise in pairs, and they sum to `x`. Other options are as in `iceemdan`.
+    Plain EEMD is not complete: its parts sum to `x` plus the mean of the noise. With `complementary`,
+    pairs of copies add and subtract the same noise, and they sum to `x`. Other options are as in `iceemdan`.
     """
-    members = Ensemble.checked(ensemble, noise, siftings, seed)
-    if complementary and members.size % 2:
-        raise StreamemdError(f"complementary members come in pairs, so ensemble must be even, not {ensemble}")
-    method = f"{'complementary ' if complementary else ''}EEMD, {members}"
+    realisations = Ensemble.checked(ensemble, noise, siftings, seed)
+    if complementary and realisations.size % 2:
+        raise StreamemdError(f"complementary copies come in pairs, so ensemble must be even, not {ensemble}")
+    method = f"{'complementary ' if complementary else ''}EEMD, {realisations}"
 
     def decompose(channel: Floats, threads: int) -> Decomposition:
         length, limit = len(channel), mode_limit(max_modes, len(channel))
@@ -43,14 +43,14 @@ def eemd(
         mean, deviation = standardise(channel, standard)
 
         def parts(group: int) -> Floats:
-            rest = members.noise * white_noise(length, members.seed, group).astype(np.float64)
+            rest = realisations.noise * white_noise(length, realisations.seed, group).astype(np.float64)
             if complementary:
                 rest[:, 1::2] = -rest[:, ::2]
             rest += standard[:, None]
-            rest[:, members.size - group * WIDTH :] = 0
+            rest[:, realisations.size - group * WIDTH :] = 0
             sums = np.zeros((limit + 1, length))
             for k in range(limit):
-                modes = first_modes(rest, members.siftings)
+                modes = first_modes(rest, realisations.siftings)
                 if not modes.any():
                     break
                 rest -= modes
@@ -58,7 +58,7 @@ def eemd(
             sums[-1] = rest.sum(axis=1)
             return sums
 
-        found = deviation * members.mean(parts, WIDTH, length, threads)
+        found = deviation * realisations.mean(parts, WIDTH, length, threads)
         return Decomposition(found[:-1][found[:-1].any(axis=1)], mean + found[-1], method)
 
     return each_channel(x, threads, decompose)
@@ -78,29 +78,20 @@ def ceemdan(
 
     At every stage the added noise has `noise` times the residue's deviation.
     """
-    members = Ensemble.checked(ensemble, noise, siftings, seed)
+    realisations = Ensemble.checked(ensemble, noise, siftings, seed)
 
-    def decompose(channel: Floats, threads: int) -> Decomposition:
-        length = len(channel)
-        noises = noise_groups(length, members.groups(WIDTH), members.seed, members.siftings)
-        standard = np.empty(length)
+    def next_residue(now: Peeling) -> Floats:
+        length, k = len(now.residue), now.k
 
-        def slower(residue: Floats, k: int) -> Floats:
-            mean, deviation = standardise(residue, standard)
-            if k and is_mode(standard):
-                return np.full(length, mean)
+        def modes(group: int) -> Floats:
+            added = now.noises[group].mode(k - 1) if k else white_noise(length, realisations.seed, group)
+            sizes = added.std(axis=0, dtype=np.float64)
+            copies = now.standard[:, None] + added * (realisations.noise / np.where(sizes > 0, sizes, 1))
+            copies[:, realisations.size - group * WIDTH :] = 0
+            return first_modes(copies.astype(precision(k)), realisations.siftings).sum(
+                axis=1, dtype=np.float64
+            )
 
-            def modes(group: int) -> Floats:
-                added = noises[group].mode(k - 1) if k else white_noise(length, members.seed, group)
-                sizes = added.std(axis=0, dtype=np.float64)
-                copies = standard[:, None] + added * (members.noise / np.where(sizes > 0, sizes, 1))
-                copies[:, members.size - group * WIDTH :] = 0
-                return first_modes(copies.astype(precision(k)), members.siftings).sum(
-                    axis=1, dtype=np.float64
-                )
+        return now.residue - now.deviation * realisations.mean(modes, WIDTH, length, now.threads)
 
-            return residue - deviation * members.mean(modes, WIDTH, length, threads)
-
-        return peel(f"CEEMDAN, {members}", channel, max_modes, slower)
-
-    return each_channel(x, threads, decompose)
+    return peel_complete("CEEMDAN", x, realisations, WIDTH, max_modes, threads, next_residue)

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from streamemd.base.arrays import Floats
-from streamemd.decomposition.ensembles import Ensemble, is_mode
-from streamemd.decomposition.modes import Decomposition, each_channel, peel
-from streamemd.decomposition.sifting.local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
-from streamemd.decomposition.sifting.noise_modes import noise_groups
+from streamemd.decomposition.ensembles import Ensemble, Peeling, peel_complete
+from streamemd.decomposition.modes import Decomposition
+from streamemd.decomposition.sifting.local_means import GROUP, SCRATCH_ROWS, add_local_means
 from streamemd.decomposition.sifting.scratch import scratch_rows
 
 
@@ -49,26 +48,20 @@ def iceemdan(
     >>> np.allclose(d.modes.sum(axis=0) + d.residue, x)
     True
     """
-    members = Ensemble.checked(ensemble, noise, siftings, seed)
+    realisations = Ensemble.checked(ensemble, noise, siftings, seed)
 
-    def decompose(channel: Floats, threads: int) -> Decomposition:
-        noises = noise_groups(len(channel), members.groups(GROUP), members.seed, members.siftings)
-        standard = np.empty(len(channel))
+    def next_residue(now: Peeling) -> Floats:
+        length = len(now.residue)
 
-        def slower(residue: Floats, k: int) -> Floats:
-            mean, deviation = standardise(residue, standard)
-            if k and is_mode(standard):
-                return np.full(len(residue), mean)
+        def local_means(group: int) -> Floats:
+            sums, left = np.zeros(length), realisations.size - group * GROUP
+            added = now.noises[group].mode(now.k)
+            with scratch_rows(added, SCRATCH_ROWS * length) as scratch:
+                add_local_means(
+                    now.standard, added, realisations.noise, left, realisations.siftings, sums, scratch
+                )
+            return sums
 
-            def local_means(group: int) -> Floats:
-                sums, left = np.zeros(len(residue)), members.size - group * GROUP
-                added = noises[group].mode(k)
-                with scratch_rows(added, SCRATCH_ROWS * len(residue)) as scratch:
-                    add_local_means(standard, added, members.noise, left, members.siftings, sums, scratch)
-                return sums
+        return now.mean + now.deviation * realisations.mean(local_means, GROUP, length, now.threads)
 
-            return mean + deviation * members.mean(local_means, GROUP, len(residue), threads)
-
-        return peel(f"ICEEMDAN, {members}", channel, max_modes, slower)
-
-    return each_channel(x, threads, decompose)
+    return peel_complete("ICEEMDAN", x, realisations, GROUP, max_modes, threads, next_residue)

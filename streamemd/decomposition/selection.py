@@ -7,6 +7,7 @@ import numpy as np
 from streamemd.base.arrays import Flags, Floats
 from streamemd.base.checks import band_of, positive, within
 from streamemd.base.errors import StreamemdError
+from streamemd.base.tapers import hann
 from streamemd.decomposition.modes import Decomposition
 
 SHARE, POWER = 0.5, 0.001
@@ -15,7 +16,7 @@ SHARE, POWER = 0.5, 0.001
 def in_band(modes: Floats, low: float, high: float, share: float = SHARE, power: float = POWER) -> Flags:
     """As `select_modes`, with the band in cycles a sample."""
     length = modes.shape[1]
-    taper = np.hanning(length + 2)[1:-1].reshape(-1, *[1] * (modes.ndim - 2))
+    taper = hann(length).reshape(-1, *[1] * (modes.ndim - 2))
     spectra = np.abs(np.fft.rfft(modes * taper, axis=1)) ** 2
     cycles = np.fft.rfftfreq(length)
     inside = spectra[:, (cycles >= low) & (cycles <= high)].sum(axis=1)

@@ -34,7 +34,13 @@ def _noise_loop(period: int, groups: int, modes: int, siftings: int, seed: int) 
 
 @kernel
 def _decompose(
-    residue: Floats, loop: Singles, offset: int, level: float, members: int, siftings: int, scratch: Singles
+    residue: Floats,
+    loop: Singles,
+    offset: int,
+    level: float,
+    realisations: int,
+    siftings: int,
+    scratch: Singles,
 ) -> Floats:
     n = len(residue)
     modes, standard = np.zeros((len(loop), n)), np.zeros(n)
@@ -45,11 +51,11 @@ def _decompose(
             break
         floor = max(floor, _ROUNDING * deviation)
         sums = np.zeros(n)
-        for first in range(0, members, GROUP):
+        for first in range(0, realisations, GROUP):
             noise = loop[k, first // GROUP][offset : offset + n]
-            add_local_means(standard, noise, level, members - first, siftings, sums, scratch)
+            add_local_means(standard, noise, level, realisations - first, siftings, sums, scratch)
         for t in range(n):
-            slower = mean + deviation * sums[t] / members
+            slower = mean + deviation * sums[t] / realisations
             modes[k, t], residue[t] = residue[t] - slower, slower
     return modes
 
@@ -75,8 +81,8 @@ class StreamModes:
             seed,
         )
 
-    def decompose(self, x: Floats, start: int) -> tuple[Floats, Floats]:
-        """Modes `(modes, samples)` and residue of a window whose first sample has the number `start`."""
+    def decompose(self, x: Floats, first_number: int) -> tuple[Floats, Floats]:
+        """Modes `(modes, samples)` and residue of a window that begins at `first_number`."""
         if not self.ensemble:
             return np.zeros((0, len(x))), np.array(x, np.float64)
         period = max(_SHORTEST_PERIOD, 1 << len(x).bit_length())
@@ -84,6 +90,6 @@ class StreamModes:
         residue = np.array(x, np.float64)
         with scratch_rows(loop, SCRATCH_ROWS * len(x)) as scratch:
             modes = _decompose(
-                residue, loop, int(start) % period, self.noise, self.ensemble, self.siftings, scratch
+                residue, loop, int(first_number) % period, self.noise, self.ensemble, self.siftings, scratch
             )
         return modes, residue

@@ -1,1 +1,1 @@
-"""Linear estimates of hum and drift, which every kind of signal has."""
+"""What every kind of signal needs: power-line interference, baseline wander, band edges and a last check."""

@@ -1,4 +1,4 @@
-"""The baseline of a signal that has slow waves of its own, with little of the future to go by.
+"""The baseline wander of a signal with slow waves of its own, with little of the future to go by.
 
 Refitting a curve to each window would move the baseline by a little every time, and those jumps are
 noise. So a fixed linear filter follows it gently, and ICEEMDAN takes out what that leaves, but only when
@@ -34,14 +34,14 @@ def _weights(cycles: float, past: int, future: int) -> Floats:
 
 
 def fit_baseline(
-    x: Floats, start: int, ahead: int, cycles: float, modes: StreamModes, drift_below: float
+    x: Floats, first_number: int, ahead: int, cycles: float, modes: StreamModes, drift_below: float
 ) -> Floats:
     """What is slower than `cycles` a sample, and modes slower than `drift_below` if they dominate.
 
-    `start` is the number of the window's first sample, and `ahead` how many follow the last that is used.
+    `x` begins at `first_number`, and `ahead` samples follow the last that is used.
     """
     size = max(min(int(1 / (cycles * _KNOTS_A_CYCLE)), len(x) // 8), 1)
-    skipped = -start % size
+    skipped = -first_number % size
     blocks = (len(x) - skipped) // size
     means = (x[skipped : skipped + blocks * size] - x[0]).reshape(blocks, size).sum(axis=1) / size
     past = min(max(round(CONTEXT_CYCLES / (cycles * size)), 8), 2 * _KNOTS_A_CYCLE)
@@ -54,7 +54,7 @@ def fit_baseline(
 
     left = means - baseline
     if modes.ensemble and len(x) * drift_below >= _LEAST_CYCLES and _may_drift(left, drift_below * size):
-        parts, residue = modes.decompose(left, (start + skipped) // size)
+        parts, residue = modes.decompose(left, (first_number + skipped) // size)
         slow = residue + (mean_frequencies(parts) < drift_below * size) @ parts
         waves = left - slow
         drift, signal = slow @ slow, waves @ waves + blocks * _power_within(x, size)

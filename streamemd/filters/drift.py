@@ -1,4 +1,4 @@
-"""Slow drift, by a penalised least-squares smoother (Whittaker's).
+"""Baseline wander (drift), by a penalised least-squares smoother (Whittaker's).
 
 Inside a window it responds like a Butterworth low-pass run forwards and back. Near the newest edge, where
 such a filter would need the future, it gives the best fit to what has arrived.

@@ -10,12 +10,12 @@ from streamemd.filters.bands import Bands
 _WHOLLY = 0.99  # of a mode's power
 
 
-def cut_above(x: Floats, start: int, cycles: float, modes: StreamModes, whole_modes: bool) -> Floats:
+def cut_above(x: Floats, first_number: int, cycles: float, modes: StreamModes, whole_modes: bool) -> Floats:
     """Keep the modes below `cycles` a sample as they are, so that their shape survives.
 
     The others are low-passed, or with `whole_modes` kept or dropped by Karagiannis's rule.
     """
-    parts, residue = modes.decompose(x, start)
+    parts, residue = modes.decompose(x, first_number)
     if whole_modes and len(parts):
         return residue + parts[in_band(parts, 0, cycles)].sum(axis=0)
     kept = parts[in_band(parts, 0, cycles, _WHOLLY, 0)].sum(axis=0)

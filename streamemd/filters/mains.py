@@ -1,15 +1,15 @@
-"""Mains hum: found in the spectrum, then followed in amplitude and phase as a sum of sinusoids.
+"""Power-line interference (mains hum): found in the spectrum, then followed in amplitude and phase.
 
 Nothing is subtracted unless a line stands out at 50 or 60 Hz or a harmonic. The fit ignores spikes, so
 unlike a notch filter it does not ring after a QRS or an electrode pop.
 """
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from streamemd.base.arrays import Floats
+from streamemd.base.tapers import hann
 from streamemd.kernels.compiling import kernel
 from streamemd.kernels.numerics import ranked
 from streamemd.kernels.running import running_mean
@@ -22,11 +22,6 @@ _HARMONICS = 8
 _SMOOTHING_SECONDS = 0.8
 _SPIKE = 3.0  # times the upper quartile of the magnitudes, which hum alone stays under
 _OUTLIER = 2.5  # times the mean absolute misfit
-
-
-@lru_cache(maxsize=32)
-def _taper(length: int) -> Floats:
-    return np.hanning(length + 2)[1:-1]
 
 
 @kernel
@@ -113,7 +108,7 @@ def fit_mains(x: Floats, fs: float, nominal: tuple[float, ...]) -> Floats:
         return hum
     recent = min(int(CONTEXT_SECONDS * fs), len(x) - 2)
     tapered = np.zeros(1 << recent.bit_length())
-    bends = _bends(np.ascontiguousarray(x), _taper(recent), tapered)
+    bends = _bends(np.ascontiguousarray(x), hann(recent), tapered)
     spectrum = np.fft.rfft(tapered)
     lines = (_find_lines(spectrum, fs / len(tapered), base).tolist() for base in nominal)
     for frequency, strength in zip(*max(lines, key=lambda found: sum(found[1])), strict=True):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from streamemd.base.arrays import Floats
+from streamemd.base.stamps import lasting_rises, whole_steps
 from streamemd.formats.recording import Span
 
 _FEWEST_IN_A_WINDOW = 8
@@ -23,11 +24,10 @@ class Grid:
         spreads = np.ptp(lag[: len(lag) // window * window].reshape(-1, window), axis=1)
         least = _JITTER_MARGIN * float(np.median(spreads)) + period / 2
         self.stored, skipped = [0], [0]
-        for at in (np.flatnonzero(np.diff(lag) > least) + 1).tolist():
-            step = lag[at : at + window].min() - lag[max(self.stored[-1], at - window) : at].min()
-            if step > least:
-                self.stored.append(at)
-                skipped.append(skipped[-1] + round(step / period))
+        leaps = (np.flatnonzero(np.diff(lag) > least) + 1).tolist()
+        for at, rise in lasting_rises(lag, leaps, window, least):
+            self.stored.append(at)
+            skipped.append(skipped[-1] + round(rise / period))
         runs = list(itertools.pairwise([*self.stored, len(stamps)]))
         self.spans: list[Span] = [(a + n, b + n) for (a, b), n in zip(runs, skipped, strict=True)]
         self.length = self.spans[-1][1]
@@ -47,10 +47,10 @@ class Grid:
 
 def _window_and_period(stamps: Floats, fs: float) -> tuple[int, float]:
     """How many samples it takes to see through the jitter, and the true seconds from one to the next."""
-    steps = np.diff(stamps) * fs
-    if not len(steps) or (np.all(np.abs(steps - steps.round()) < 0.01) and steps.round().min() == 1):
+    counts, misses = whole_steps(np.diff(stamps), 1 / fs)
+    if not len(counts) or (misses.max() < 0.01 and counts.min() == 1):
         return 1, 1 / fs
-    window = max(1, min(max(round(fs), _FEWEST_IN_A_WINDOW), len(steps) // 4))
+    window = max(1, min(max(round(fs), _FEWEST_IN_A_WINDOW), len(counts) // 4))
     period = float(np.median(stamps[window:] - stamps[:-window])) / window
     return window, period if period > 0.01 / fs else 1 / fs
 

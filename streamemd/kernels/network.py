@@ -1,4 +1,4 @@
-"""The small convolutional network behind the beat detector and the wave delineator.
+"""A small convolutional network, as the beat detector and the wave delineator use.
 
 A lead is brought to the network's own rate and size, cut into frames of `STRIDE` samples, passed through
 residual dilated convolutions, and scored sample by sample. tools/training makes the weights.

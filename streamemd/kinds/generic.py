@@ -3,6 +3,7 @@
 import math
 from typing import ClassVar
 
+from streamemd.kinds.despiking.channel import Recipe
 from streamemd.kinds.despiking.faults import FaultRule
 from streamemd.kinds.despiking.quality import QualityRule
 from streamemd.kinds.despiking.stage import DespikingStage
@@ -18,7 +19,9 @@ class GenericStage(DespikingStage):
         rule = FaultRule(
             (1, 4), widest=32, around=200, least_height=0, steps=False, narrow=3, tip=1, abrupt=2
         )
-        super().__init__(settings, rule, (0, math.inf), QualityRule(most_noise=math.inf), 512)
+        super().__init__(
+            settings, Recipe(rule, (0, math.inf), QualityRule(most_noise=math.inf), searched=512)
+        )
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:

@@ -3,6 +3,7 @@
 import math
 from typing import ClassVar
 
+from streamemd.kinds.despiking.channel import Recipe
 from streamemd.kinds.despiking.faults import FaultRule
 from streamemd.kinds.despiking.quality import QualityRule
 from streamemd.kinds.despiking.stage import DespikingStage
@@ -25,9 +26,8 @@ class PpgStage(DespikingStage):
             tip=lags[-1],
             abrupt=max(round(0.02 * fs), 2),
         )
-        super().__init__(
-            settings, rule, (0.15, math.inf), QualityRule(most_noise=50, fastest=12.0), round(6 * fs)
-        )
+        quality = QualityRule(most_noise=50, fastest=12.0)
+        super().__init__(settings, Recipe(rule, (0.15, math.inf), quality, searched=round(6 * fs)))
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:

@@ -25,8 +25,8 @@ from streamemd.streaming.windows import Window, Windower, WindowPlan
 
 KINDS: dict[str, type[Stage]] = {"ecg": EcgStage, "eeg": EegStage, "ppg": PpgStage, "generic": GenericStage}
 _MOST_CHANNELS = 4096
-_USUAL_MEMBERS, _MOST_MEMBERS = 16, 512
-_THREADED_MEMBERS = 64  # with fewer, threads spend more on the GIL than they gain
+_USUAL_REALISATIONS, _MOST_REALISATIONS = 16, 512
+_THREADED_REALISATIONS = 64  # with fewer, threads spend more on the GIL than they gain
 _POSITIONS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "start", "stop")
 
 
@@ -47,14 +47,15 @@ class Pipeline:
         The most, in seconds, that the output may trail the input. By default 1.5 for ECG (at least
         0.4) and PPG (0.4), 1 for EEG (0.25), and for generic the longer of 1 s and 96 samples (32).
     ensemble : int, optional
-        ICEEMDAN's members. They run sixteen at a time.
+        The ensemble size: ICEEMDAN's noise realisations. They run sixteen at a time.
     mains : {"auto", 50, 60, "off"}
-        Where to look for hum.
+        Where to look for power-line interference (hum).
     rule : {"wiener", "band"}
         How modes are cleaned: each scaled instant by instant, or kept whole if it lies in `band`
         (Karagiannis's rule, which uses no earlier beats).
     band : (float, float), optional
-        The band to keep, in Hz. By default from 0.1 up for EEG, from 0.15 up for PPG and everything for
+        The band to keep, in Hz; baseline wander lies below it.
+        By default from 0.1 up for EEG, from 0.15 up for PPG and everything for
         generic. ECG uses it only with `rule="band"`, by default 0.5 to 40.
     remove : list of {"blinks", "muscle"}
         EEG only: artefacts that cannot be taken out without some brain activity.
@@ -65,7 +66,7 @@ class Pipeline:
     start : int
         The number of the first sample.
     threads : int, optional
-        For several channels. By default one, or every core from 64 members on. It changes no result.
+        For several channels. By default one, or every core from 64 realisations on. It changes no result.
 
     Examples
     --------
@@ -95,7 +96,9 @@ class Pipeline:
         fs = within(f"fs for {kind}", positive("fs", fs), *stage.rates, "Hz")
         least, usual, most = stage.delays(fs)
         delay = usual if delay is None else within(f"delay for {kind}", delay, least, most, "s")
-        self._ensemble = _USUAL_MEMBERS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_MEMBERS)
+        self._ensemble = (
+            _USUAL_REALISATIONS if ensemble is None else whole("ensemble", ensemble, 2, _MOST_REALISATIONS)
+        )
         self._settings = Settings(
             fs=fs,
             channels=whole("channels", channels, 1, _MOST_CHANNELS),
@@ -106,7 +109,9 @@ class Pipeline:
             remove=_checked_artefacts(remove, kind),
             seed=whole("seed", seed, 0),
             start=whole("start", start, 0, 2**62),
-            threads=1 if threads is None and self._ensemble < _THREADED_MEMBERS else thread_count(threads),
+            threads=1
+            if threads is None and self._ensemble < _THREADED_REALISATIONS
+            else thread_count(threads),
         )
         self._stage = stage(self._settings)
         self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
@@ -117,7 +122,7 @@ class Pipeline:
             self._signals, self._tables["mode_stats"] = (*stage.signals, "modes"), MODE_STATS
         self._windower = Windower(self._plan, channels)
         self._joiners = {name: OverlapAdd(self._plan.fade) for name in self._signals}
-        self._next = self._settings.start
+        self._next_number = self._settings.start
         self._one_dimensional = channels == 1
         self._flushed = False
 
@@ -128,12 +133,12 @@ class Pipeline:
 
     @property
     def ensemble(self) -> int:
-        """ICEEMDAN's members. Lower it to catch up with a stream; 0 skips ICEEMDAN. `quality` shows it."""
+        """The ensemble size. Lower it to catch up with a stream; 0 skips ICEEMDAN. `quality` shows it."""
         return self._ensemble
 
     @ensemble.setter
-    def ensemble(self, members: int) -> None:
-        self._ensemble = whole("ensemble", members, 0, _MOST_MEMBERS)
+    def ensemble(self, realisations: int) -> None:
+        self._ensemble = whole("ensemble", realisations, 0, _MOST_REALISATIONS)
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -181,7 +186,7 @@ class Pipeline:
             if self._settings.start and len(rows):
                 for field in set(_POSITIONS).intersection(fields.names or ()):
                     rows[field][rows[field] >= 0] += self._settings.start
-        start, self._next = self._next, self._next + len(products["clean"])
+        start, self._next_number = self._next_number, self._next_number + len(products["clean"])
         return Result(start=start, **products)
 
     def _process(self, window: Window) -> dict[str, Any]:

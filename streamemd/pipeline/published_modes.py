@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamemd.base.arrays import Floats
+from streamemd.base.tapers import hann_power
 from streamemd.base.threads import map_threads
 from streamemd.decomposition.stream_modes import StreamModes
 from streamemd.kernels.running import running_mean
@@ -42,22 +43,22 @@ class PublishedModes:
     def split(self, clean: Floats, window: Window, ensemble: int) -> Floats:
         """`(samples, channels, modes)` from `window.begin` on, as `clean` is."""
         self._modes.ensemble = ensemble or 2
-        first = max(window.begin - self._past, 0)
+        tail = window.tail(self._past)
 
         def work(channel: int) -> Floats:
-            x = self._histories[channel].extend(window, clean[:, channel])[first:]
-            modes, residue = self._modes.decompose(x, window.start + first)
+            x = tail.cut(self._histories[channel].extend(window, clean[:, channel]))
+            modes, residue = self._modes.decompose(x, tail.first_number)
             octaves = self._shares(modes).T @ modes
             self._gather(octaves)
             octaves[-1] += residue
-            return octaves[:, window.begin - first :]
+            return octaves[:, tail.begin :]
 
         return np.array(map_threads(work, range(clean.shape[1]), self._settings.threads)).transpose(2, 0, 1)
 
     def _shares(self, modes: Floats) -> Floats:
         """How much of each mode goes to each octave: all to one, unless its power lies across an edge."""
         length = modes.shape[1]
-        power = np.abs(np.fft.rfft(modes * np.hanning(length + 2)[1:-1])) ** 2
+        power = hann_power(modes)
         octave = (np.fft.rfftfreq(length)[:, None] < self._edges).sum(axis=1)
         held = power @ (octave[:, None] == np.arange(self.count))
         held[:, -1] += 1e-300
@@ -80,19 +81,13 @@ class PublishedModes:
         for span in self._spans.settled_in(window):
             length = span.stop - span.start
             series, self._held = self._held[:length].reshape(length, -1).T, self._held[length:]
-            power = np.abs(np.fft.rfft(series * np.hanning(length + 2)[1:-1])) ** 2
+            power = hann_power(series)
             hertz = (
                 power @ np.fft.rfftfreq(length, 1 / self._settings.fs) / np.maximum(power.sum(axis=1), 1e-300)
             )
             energies = (series**2).mean(axis=1)
-            rows += [
-                (
-                    i // self.count,
-                    window.start + span.start,
-                    window.start + span.stop,
-                    i % self.count,
-                    *values,
-                )
-                for i, values in enumerate(zip(energies, hertz, strict=True))
-            ]
+            numbers = window.number_of(span.start), window.number_of(span.stop)
+            for column, (energy, frequency) in enumerate(zip(energies, hertz, strict=True)):
+                channel, mode = divmod(column, self.count)
+                rows.append((channel, *numbers, mode, energy, frequency))
         return np.array(rows, MODE_STATS)

@@ -1,1 +1,1 @@
-"""How far each span of a signal can be trusted."""
+"""Signal quality indices (SQI) that every kind shares: how far each span can be trusted."""

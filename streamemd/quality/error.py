@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamemd.base.arrays import Flags, Floats, runs
+from streamemd.base.tapers import hann, hann_power
 from streamemd.kernels.numerics import quantile
 
 _MEAN_OVER_MIDDLE = 0.6  # a line is worst in the middle of what it bridges
@@ -27,8 +28,8 @@ def bridging_error(clean: Floats, bridged: Flags, span: slice) -> float:
 
 def power_spectrum(x: Floats) -> Floats:
     """It sums to the variance."""
-    taper = np.hanning(len(x) + 2)[1:-1]
-    return np.abs(np.fft.rfft((x - x.mean()) * taper)) ** 2 * (2 / (len(x) * (taper @ taper)))
+    taper = hann(len(x))
+    return hann_power(x - x.mean()) * (2 / (len(x) * (taper @ taper)))
 
 
 def noise_left(before: Floats, after: Floats, own_bins: int) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamemd.base.arrays import Flags, Rows
 from streamemd.quality.assessment import Assessment
+from streamemd.streaming.windows import Window
 
 QUALITY = np.dtype(
     [
@@ -18,23 +19,24 @@ QUALITY = np.dtype(
         ("noise_percent", np.float64),
         ("distance", np.float64),
         ("missing", np.int64),  # samples absent from the span
-        ("ensemble", np.int64),  # the members that cleaned it; fewer than were set means overload
+        ("ensemble", np.int64),  # the size that cleaned it; less than was set means overload
         ("error", np.float64),  # the estimated RMS error of `clean`, in the input's units
     ]
 )
 
 
 def quality_rows(
-    start: int,
+    window: Window,
     spans: Sequence[slice],
     verdicts: Sequence[Sequence[Assessment]],
     missing: Flags,
     ensemble: int,
 ) -> Rows:
-    """A row for each span and channel, from each channel's verdicts; spans count from ``start``."""
+    """A row for each span and channel, from each channel's verdicts."""
     rows = []
     for i, span in enumerate(spans):
+        numbers = window.number_of(span.start), window.number_of(span.stop)
         for channel, absent in enumerate(missing[span].sum(axis=0).tolist()):
             *verdict, error = verdicts[channel][i]
-            rows.append((channel, start + span.start, start + span.stop, *verdict, absent, ensemble, error))
+            rows.append((channel, *numbers, *verdict, absent, ensemble, error))
     return np.array(rows, QUALITY)

@@ -8,12 +8,12 @@ class Spans:
 
     def __init__(self, length: int) -> None:
         self._length = length
-        self._next = 0
+        self._next_number = 0
 
     def settled_in(self, window: Window) -> list[slice]:
         """The spans that became final with this window, as slices into it."""
-        first = self._next - window.start
+        first = window.index_of(self._next_number)
         last = window.settled if window.is_last else window.settled - self._length + 1
         spans = [slice(at, min(at + self._length, window.settled)) for at in range(first, last, self._length)]
-        self._next += len(spans) * self._length
+        self._next_number += len(spans) * self._length
         return spans

@@ -30,5 +30,5 @@ class Stage(Protocol):
         """Each signal from `window.begin` to the window's end, and the rows that became final.
 
         The window's samples are finite, and `missing` marks those that were filled in. `ensemble` is the
-        members to use this time; 0 means that there is no time for ICEEMDAN.
+        realisations to use this time; 0 means that there is no time for ICEEMDAN.
         """

@@ -16,7 +16,7 @@ from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.transports import limits
 from streamemd_nodes.workers.jobs import Job, Turn, pack, unpack
 from streamemd_nodes.workers.pool import InProcess
-from streamemd_nodes.workers.workshop import Workshop
+from streamemd_nodes.workers.runner import JobRunner
 
 import streamemd
 from streamemd.base.errors import StreamemdError
@@ -44,7 +44,7 @@ class Crew:
         self.spares_asked += 1
 
     def add(self, name):
-        self.workers[name] = Workshop([Group("ecg")])
+        self.workers[name] = JobRunner([Group("ecg")])
 
     def send(self, worker, job):
         self._jobs.append((worker, job))
@@ -229,8 +229,8 @@ def test_a_spare_is_asked_for_only_once_the_last_is_taken():
 
 @pytest.mark.parametrize(("names", "share"), [("a", 1 / 2), ("ab", 1), ("abX", 1)])
 def test_the_load_leaves_out_an_idle_spare(names, share, monkeypatch):
-    do, noted = Workshop.do, []
-    monkeypatch.setattr(Workshop, "do", lambda self, job: replace(do(self, job), busy=1.0))
+    do, noted = JobRunner.do, []
+    monkeypatch.setattr(JobRunner, "do", lambda self, job: replace(do(self, job), busy=1.0))
     rig = Rig(Crew(3, quota=2))
     rig.feed(*(begin(name, 65 if name.isupper() else 2) for name in names))
     monkeypatch.setattr(rig.meter, "note", lambda samples, busy: noted.append(busy))
@@ -282,7 +282,7 @@ def test_two_senders_under_one_name_get_advice_and_few_lines(two_leads, caplog):
 def test_a_wait_at_the_worker_does_not_move_a_samples_time(two_leads):
     (block,) = blocks(two_leads[:25], "bed")
     turn = Turn("bed", [block, End(block.topic, None)], [0.25, 0.0])
-    (outcome,) = Workshop([Group("ecg")]).do(Job(1000.0, [turn])).outcomes
+    (outcome,) = JobRunner([Group("ecg")]).do(Job(1000.0, [turn])).outcomes
     assert outcome.products[-1].time == pytest.approx(999.75, abs=1e-9)
 
 

@@ -18,13 +18,15 @@ def test_windows_joined_unchanged_give_back_the_stream(delay, past, chunks):
 
     def take(windows):
         for window in windows:
-            assert np.array_equal(window.samples, x[window.start :][: len(window.samples)])
+            assert np.array_equal(window.samples, x[window.first_number :][: len(window.samples)])
             assert len(window.samples) <= plan.length
             joined.append(
                 joiner.join(window.samples[window.begin : window.stop], window.settled - window.begin)
             )
             covered.extend(
-                window.start + t for span in spans.settled_in(window) for t in range(span.start, span.stop)
+                window.first_number + t
+                for span in spans.settled_in(window)
+                for t in range(span.start, span.stop)
             )
 
     for pushed, size in zip(np.cumsum(chunks), chunks, strict=True):

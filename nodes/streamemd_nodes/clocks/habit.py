@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamemd.base.arrays import Floats
+from streamemd.base.stamps import whole_steps
 
 _FEWEST_STEPS, _FEWEST_STRIDES, _FEWEST_PIECES = 8, 12, 4
 _PIECE_SECONDS = 0.25  # the earliest stamp of each piece gives the floor
@@ -69,8 +70,7 @@ def _packet(steps: Floats, nominal: float) -> int:
         breaks = np.flatnonzero(steps > nominal / 2)
     else:
         breaks = np.flatnonzero(np.abs(steps - nominal) > 1e-4 * nominal + _ROUNDING)
-        periods = steps[breaks] / nominal
-        if np.count_nonzero(np.abs(periods - periods.round()) > 0.01) <= len(breaks) // 4:
+        if np.count_nonzero(whole_steps(steps[breaks], nominal)[1] > 0.01) <= len(breaks) // 4:
             return 1  # exact stamps, broken only by loss
     if len(lengths := np.diff(breaks)) < 2:
         return len(steps)  # too soon to say
@@ -84,10 +84,9 @@ def _on_grid(strides: Floats, declared: float) -> tuple[Floats, float | None]:
         near = np.abs(strides - guess) < _NEAR * guess
         if near.mean() >= _NEAR_SHARE:
             single = float(np.median(strides[near]))
-            counts = np.round(strides / single)
-            misses = np.abs(strides - counts * single)[(counts >= 1) & (counts <= 4)]
-            if (jitter := float(np.quantile(misses, 0.9))) < _ON_GRID * single:
-                return counts, jitter
+            counts, misses = whole_steps(strides, single)
+            if (jitter := float(np.quantile(misses[(counts >= 1) & (counts <= 4)], 0.9))) < _ON_GRID:
+                return counts, jitter * single
     return np.ones(len(strides)), None
 
 

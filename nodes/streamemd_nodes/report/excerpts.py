@@ -85,8 +85,8 @@ class Excerpts:
             rank = (-seconds, abs(strip.start + strip.stop - subject.length))
             self._middle.offer(rank, strip, strip.own, subject.drawn)
         if self._standard:
-            merit = rows["score"][np.isin(rows["channel"], self._standard)].sum()
-            self._leads.offer((-merit,), strip, strip.own, self._standard)
+            score = rows["score"][np.isin(rows["channel"], self._standard)].sum()
+            self._leads.offer((-score,), strip, strip.own, self._standard)
         left = np.take(present.any(axis=0), rows["channel"])  # a strip of nothing shows nothing
         while left.any():  # the worst for each reason, and no channel twice
             row = rows[np.flatnonzero(left)[rows["score"][left].argmin()]]

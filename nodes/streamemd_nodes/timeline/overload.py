@@ -5,7 +5,7 @@ _ONE_BATCH_BEHIND, _NO_ENSEMBLE_BEHIND, DROP_BEHIND = 0.5, 1.0, 3.0
 _KEEP_BEHIND, _CALM_BEHIND = 0.5, 0.2
 
 _CALM_SECONDS = 5.0  # or a node at its limit would swing between the two ensembles
-_BATCH = 16  # members run this many at a time, so between none and this nothing is saved
+_BATCH = 16  # realisations run this many at a time, so between none and this nothing is saved
 
 
 class Overload:

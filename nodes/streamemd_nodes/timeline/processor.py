@@ -161,13 +161,13 @@ class Processor:
     def _mind_load(self, behind: float, now: float) -> None:
         before = self._overload.ensemble
         self._overload.note(behind, now)
-        if (members := self._overload.ensemble) != before:
-            self._pipeline.ensemble = members
-            if members < before:
+        if (size := self._overload.ensemble) != before:
+            self._pipeline.ensemble = size
+            if size < before:
                 # The size is part of the subject, so that a second step down is news too.
-                self._say(f"%.1f s behind; the ensemble is lowered to {members} to catch up", behind)
+                self._say(f"%.1f s behind; the ensemble is lowered to {size} to catch up", behind)
             else:
-                self._say("caught up; the ensemble is %d again", members, level=logging.INFO)
+                self._say("caught up; the ensemble is %d again", size, level=logging.INFO)
 
     def _take(self, block: Samples, arrival: float) -> Iterator[Event]:
         sender = self._clock.sender

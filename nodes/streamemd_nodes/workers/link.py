@@ -14,7 +14,7 @@ from streamemd.base.errors import StreamemdError
 from streamemd.pipeline.groups import Group
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
 from streamemd_nodes.workers.jobs import Job, Reply, pack, unpack
-from streamemd_nodes.workers.workshop import Workshop
+from streamemd_nodes.workers.runner import JobRunner
 
 _PING, _HELLO, _GROUPS, _READY, _JOB, _REPLY, _STOP = (bytes([code]) for code in range(7))
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)  # pyzmq's enums are slow
@@ -114,7 +114,7 @@ def serve(endpoint: str, key: str, name: str = "") -> None:
 
 
 def _work(socket: zmq.Socket, name: str) -> None:
-    workshop: Workshop | None = None
+    runner: JobRunner | None = None
     heard = time.monotonic()
     while time.monotonic() < heard + _ORPHANED_SECONDS:
         # After a broken connection the node takes this for a new worker, which starts with no streams.
@@ -124,10 +124,10 @@ def _work(socket: zmq.Socket, name: str) -> None:
             if message == _STOP:
                 return
             if message[:1] == _GROUPS:
-                workshop = Workshop(unpack(message[1:]))
+                runner = JobRunner(unpack(message[1:]))
                 socket.send(_READY)
-            elif message[:1] == _JOB and workshop:
-                socket.send(_REPLY + pack(workshop.do(unpack(message[1:]))))
+            elif message[:1] == _JOB and runner:
+                socket.send(_REPLY + pack(runner.do(unpack(message[1:]))))
             heard = time.monotonic()
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from streamemd.pipeline.groups import Group
 from streamemd_nodes.workers.jobs import Job, Reply
-from streamemd_nodes.workers.workshop import Workshop
+from streamemd_nodes.workers.runner import JobRunner
 
 
 class Pool(Protocol):
@@ -33,7 +33,7 @@ class InProcess:
     quota = math.inf
 
     def __init__(self, groups: Sequence[Group]) -> None:
-        self._workshop = Workshop(groups)
+        self._runner = JobRunner(groups)
         self._jobs: list[Job] = []
 
     def send(self, worker: bytes, job: Job) -> None:
@@ -41,7 +41,7 @@ class InProcess:
 
     def replies(self) -> Iterator[tuple[bytes, Reply]]:
         while self._jobs:
-            yield self.workers[0], self._workshop.do(self._jobs.pop(0))
+            yield self.workers[0], self._runner.do(self._jobs.pop(0))
 
     def add_spare(self) -> None:
         pass

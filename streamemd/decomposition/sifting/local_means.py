@@ -1,7 +1,7 @@
 """One stage of ICEEMDAN (Colominas 2014, 3.3): the local means of a residue plus noise.
 
-Members come in pairs that add and subtract the same noise, which halves the noise to be sifted and
-leaves less of it in the modes. So sixteen noise signals serve thirty-two members.
+Copies come in pairs that add and subtract the same noise, which halves the noise to be sifted and
+leaves less of it in the modes. So sixteen noise signals serve thirty-two realisations.
 """
 
 from typing import Any
@@ -39,17 +39,17 @@ def standardise(x: Floats, out: Floats) -> tuple[float, float]:
 
 @kernel
 def add_local_means(
-    x: Floats, noise: Any, level: float, members: int, siftings: int, sums: Floats, scratch: Any
+    x: Floats, noise: Any, level: float, realisations: int, siftings: int, sums: Floats, scratch: Any
 ) -> None:
-    """Add to `sums` the local means of up to thirty-two members, each `x` plus or minus `level * noise`."""
+    """Add to `sums` the local means of up to thirty-two copies, each `x` plus or minus `level * noise`."""
     h, stack = scratch[: len(x)], scratch[len(x) :]
     gains = select(_ODD_LANES, broadcast(noise, -level), level)
-    for first in range(0, min(members, GROUP), WIDTH):
-        counted = (1 << min(members - first, WIDTH)) - 1
+    for first in range(0, min(realisations, GROUP), WIDTH):
+        counted = (1 << min(realisations - first, WIDTH)) - 1
         for t in range(len(x)):
             # Spare lanes stay flat, so they neither add extrema nor hold up Rilling's rule.
             store(h, t, select(counted, muladd(doubled(load(noise, t), first > 0), gains, x[t]), 0.0))
         sift_lanes(h, stack, siftings)
         for t in range(len(x)):
-            member = muladd(doubled(load(noise, t), first > 0), gains, x[t])
-            sums[t] += total(select(counted, member - load(h, t), 0.0))
+            realisation = muladd(doubled(load(noise, t), first > 0), gains, x[t])
+            sums[t] += total(select(counted, realisation - load(h, t), 0.0))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from streamemd.base.arrays import Floats, Indices
+from streamemd.base.stamps import lasting_rises, whole_steps
 
 _CATCH_UP_SECONDS = 2.0  # rows that were held up arrive within this; lost ones never do
 _CRYSTAL_ERROR = 2e-4
@@ -44,8 +45,8 @@ def places_by_steady_clock(seconds: Floats) -> Indices | None:
     step = steps[steps < 1.51 * usual].mean()
     if step <= 0:
         return None
-    counts = np.rint(steps / step)
-    astray = (np.abs(steps / step - counts) > 0.35) & (counts < 4)
+    counts, misses = whole_steps(steps, step)
+    astray = (misses > 0.35) & (counts < 4)
     if counts.min() < 1 or astray.mean() > 0.001 or counts.sum() > 2**53:
         return None
     # Stamps rounded to about one sample take a double step at even intervals, with nothing lost.
@@ -70,14 +71,12 @@ def places_by_loose_clock(seconds: Floats, places: Indices, cycle: int) -> Indic
         floor = minimum_filter1d(lateness, window, mode="nearest", origin=-(window // 2))
         jitter = np.quantile(lateness - floor, 0.95)
         least = max(0.75, 0.75 * jitter)
-        lost, since = np.zeros(count - 1), 0
-        for row in np.flatnonzero(np.diff(floor) > least / 2) + 1:
-            delay = floor[row] - lateness[max(since, row - window) : row].min()
-            # The last rows have no time left to catch up in.
-            if delay > (least if count - row > window / 2 else least + 4 * jitter):
-                cycles = round(delay / cycle) * cycle  # all that a wrapping counter can hide
-                delay = cycles if abs(delay - cycles) <= jitter + 1 else delay
-                lost[row - 1], since = min(round(delay), 2**40), int(row)
+        # The last rows have no time left to catch up in.
+        limits = np.where(count - np.arange(count) > window / 2, least, least + 4 * jitter)
+        lost, rises = np.zeros(count - 1), (np.flatnonzero(np.diff(floor) > least / 2) + 1).tolist()
+        for row, delay in lasting_rises(lateness, rises, window, limits):
+            cycles = round(delay / cycle) * cycle  # all that a wrapping counter can hide
+            lost[row - 1] = min(cycles if abs(delay - cycles) <= jitter + 1 else round(delay), 2**40)
         found = _places(np.diff(places) + lost)
         step, earlier = _step(seconds, found), step
         if step <= 0 or abs(step / earlier - 1) * window < 0.01:

@@ -14,7 +14,7 @@ class Beat:
     p_peak: int = -1
     p_off: int = -1
 
-    def marks(self, start: int) -> list[int]:
+    def mark_numbers(self, first_number: int) -> list[int]:
         """As sample numbers, given that of the window's first."""
         marks = (self.r, self.qrs_on, self.qrs_off, self.p_on, self.p_peak, self.p_off)
-        return [-1 if mark < 0 else start + mark for mark in marks]
+        return [-1 if mark < 0 else first_number + mark for mark in marks]

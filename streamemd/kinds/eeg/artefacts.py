@@ -3,10 +3,16 @@
 import numpy as np
 
 from streamemd.base.arrays import Floats, runs
+from streamemd.decomposition.stream_modes import StreamModes, mean_frequencies
 from streamemd.kernels.numerics import quantile
 from streamemd.kernels.running import running_mean
+from streamemd.kinds.despiking.baseline import Baseline
 from streamemd.kinds.despiking.faults import Fault
+from streamemd.streaming.history import History
+from streamemd.streaming.settings import Settings
+from streamemd.streaming.windows import Window
 
+_CONTEXT_SECONDS = 3.0  # to learn what is calm
 _MUSCLE_HZ = 16.0
 _BURST_SECONDS = 0.1  # either side
 _CALM, _ALLOWED = 0.25, 2.0  # the quantile of a mode's power that is brain, and how far it may rise
@@ -15,6 +21,32 @@ _BLINK_HZ = 7.0
 _BLINK_DEVIATIONS = 4.5
 _BLINK_SECONDS = (0.1, 0.9)
 _BLINK_FOOT = 0.15  # of its height
+
+
+class ArtefactRemover:
+    """Serves one channel."""
+
+    def __init__(self, settings: Settings, baseline: Baseline) -> None:
+        self._fs, self._wanted, self._baseline = settings.fs, settings.remove, baseline
+        self._modes = StreamModes(noise=0.7, siftings=3, seed=settings.seed)
+        self._blinks = History()
+
+    def remove(self, level: Floats, window: Window, ensemble: int) -> tuple[Floats, list[Fault]]:
+        fs, tail, blinks = self._fs, window.tail(round(_CONTEXT_SECONDS * self._fs)), []
+        self._modes.ensemble = ensemble
+        modes, _ = self._modes.decompose(tail.cut(level), tail.first_number)
+        hertz, clean = fs * mean_frequencies(modes), level.copy()
+        if "blinks" in self._wanted:
+            in_tail = find_blinks(slow_part(tail.cut(level), modes, hertz), fs) if len(modes) else []
+            blinks, lifted = [blink.moved(tail.offset) for blink in in_tail], np.zeros(len(level))
+            for blink in blinks:
+                lifted[blink.first : blink.stop] = blink.shape
+            # The baseline was fitted with the blinks in, so what they added to it goes too.
+            lifted = self._blinks.extend(window, lifted[window.begin :])
+            clean = level - lifted + self._baseline.fit(lifted, window, ensemble=0)
+        if "muscle" in self._wanted:
+            clean[tail.offset :] -= muscle_noise(modes, hertz, fs)
+        return clean, blinks
 
 
 def muscle_noise(modes: Floats, hertz: Floats, fs: float) -> Floats:

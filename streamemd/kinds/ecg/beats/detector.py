@@ -11,13 +11,13 @@ from scipy import ndimage, special
 from streamemd.base.arrays import Flags, Floats, Indices
 from streamemd.kernels.network import View, trained, view_of
 from streamemd.kinds.ecg.beats.likeness import UsualQrs, with_likeness
-from streamemd.kinds.ecg.beats.peaks import LOYALTY, RATE, likely_beats, main_deflection
+from streamemd.kinds.ecg.beats.peaks import HYSTERESIS, RATE, likely_beats, main_deflection
 
 CONTEXT = 768  # samples at RATE that the network is shown
 
 _SURE = 0.93  # a beat below this is doubtful, and needs the circumstances on its side
 _CERTAIN = 0.995  # asked at the newest end, where the network may expect a beat that it cannot yet see
-_FIRST_MERIT = 0.4  # clarity asked of a sure beat after a silence, since noise alone throws up the odd one
+_FIRST_SUPPORT = 0.4  # clarity asked of a sure beat after a silence, since noise alone throws up the odd one
 # All in seconds:
 _DOUBTFUL_REFRACTORY = 0.28
 _TRUST = 5.0  # after a sure beat, in which doubtful ones are believed
@@ -47,15 +47,17 @@ class BeatDetector:
     def __init__(self, fs: float, channels: int) -> None:
         self._fs = float(fs)
         self._channels = channels
-        self._settled = self._studied = 0
-        self._last_beat = self._last_sure = -np.inf
+        self._settled_number = self._studied_number = 0
+        self._last_beat_number = self._last_sure_number = -np.inf
         self._lead = 0  # on which beats are placed
         self._usual = [UsualQrs() for _ in range(channels)]
         self._upward = [0.0] * channels  # running mean: +1 if the main deflections point up, -1 if down
         self._sides = [0] * channels  # which of two like tips is used
 
-    def update(self, samples: Floats, missing: Flags, start: int, settled: int) -> tuple[Indices, Floats]:
-        """Find the beats at or after the previous call's `settled`.
+    def update(
+        self, samples: Floats, missing: Flags, first_number: int, settled_number: int
+    ) -> tuple[Indices, Floats]:
+        """Find the beats at or after the previous call's `settled_number`.
 
         Parameters
         ----------
@@ -63,9 +65,9 @@ class BeatDetector:
             The newest stretch of the stream, ideally 6 s or more. Finite: gaps are bridged.
         missing : (n, channels) bool array
             Which samples were bridged.
-        start : int
+        first_number : int
             The number of ``samples[0]`` in the stream.
-        settled : int
+        settled_number : int
             Beats before this sample are final and are not returned again; later ones may yet change.
 
         Returns
@@ -73,41 +75,45 @@ class BeatDetector:
         r, confidence : arrays
             Ascending sample numbers, and for each the chance, 0 to 1, that it is a beat.
         """
-        fs, unsettled = self._fs, self._settled - start
+        fs, unsettled = self._fs, self._settled_number - first_number
         skipped = max(0, min(len(samples) - int(CONTEXT * fs / RATE), unsettled - round(2 * fs)))
-        samples, missing, start = samples[skipped:], missing[skipped:], start + skipped
-        earliest, self._settled = self._settled, max(settled, self._settled)
+        samples, missing, first_number = samples[skipped:], missing[skipped:], first_number + skipped
+        earliest_number = self._settled_number
+        self._settled_number = max(settled_number, earliest_number)
 
-        beats: list[int] = []
+        numbers: list[int] = []
         confidences: list[float] = []
         leads = [np.ascontiguousarray(samples[:, channel]) for channel in range(self._channels)]
         views = [view_of(lead, fs, RATE) for lead in leads]
         gaps = missing if missing.any() else None
         is_long_enough = len(samples) >= _SHORTEST_STREAM * fs
-        candidates = self._candidates(views, gaps, earliest - start) if is_long_enough else []
-        for centre, confidence, merit in self._believable(candidates, start, len(samples)):
-            lead = self._lead if LOYALTY * merit[self._lead] >= max(merit) else merit.index(max(merit))
+        candidates = self._candidates(views, gaps, earliest_number - first_number) if is_long_enough else []
+        for centre, confidence, support in self._believable(candidates, first_number, len(samples)):
+            is_as_clear = HYSTERESIS * support[self._lead] >= max(support)
+            lead = self._lead if is_as_clear else support.index(max(support))
             peak, upward, side = main_deflection(
                 leads[lead], centre, fs, self._upward[lead], self._sides[lead]
             )
             present = peak if gaps is None else self._nearest_present(gaps, peak)
-            if present is None or start + present < earliest - _DRIFT * fs:
+            if present is None or first_number + present < earliest_number - _DRIFT * fs:
                 continue
-            if start + present - (beats[-1] if beats else self._last_beat) < _SAME_BEAT * fs:
+            previous_number = numbers[-1] if numbers else self._last_beat_number
+            if first_number + present - previous_number < _SAME_BEAT * fs:
                 continue
-            beats.append(max(start + present, earliest))
+            numbers.append(max(first_number + present, earliest_number))
             confidences.append(confidence)
-            if beats[-1] < settled:
-                self._last_beat = beats[-1]
+            if numbers[-1] < settled_number:
+                self._last_beat_number = numbers[-1]
                 if confidence >= _SURE:
-                    self._last_sure, self._lead, self._sides[lead] = beats[-1], lead, side
+                    self._last_sure_number, self._lead, self._sides[lead] = numbers[-1], lead, side
                 self._upward[lead] += 0.2 * (upward - self._upward[lead])
 
-        if settled - self._studied >= _STUDY_EVERY * fs:
+        if settled_number - self._studied_number >= _STUDY_EVERY * fs:
+            first, stop = self._studied_number - first_number, settled_number - first_number
             for channel, view in enumerate(views):
-                self._study(channel, leads[channel], view, self._studied - start, settled - start)
-            self._studied = settled
-        return np.array(beats, np.int64), np.array(confidences, np.float64)
+                self._study(channel, leads[channel], view, first, stop)
+            self._studied_number = settled_number
+        return np.array(numbers, np.int64), np.array(confidences, np.float64)
 
     def _candidates(self, views: list[View], missing: Flags | None, first: int) -> list[Candidate]:
         """The likely beats from about `first` on."""
@@ -126,20 +132,20 @@ class BeatDetector:
             seen[0, 0] if self._channels == 1 else _vote(seen[:, 0], seen[:, 1]), seen, view, begin
         )
 
-    def _believable(self, candidates: list[Candidate], start: int, length: int) -> list[Candidate]:
+    def _believable(self, candidates: list[Candidate], first_number: int, length: int) -> list[Candidate]:
         """Drop the doubtful beats that no sure one supports, or that crowd one."""
-        fs, last_sure = self._fs, self._last_sure - start
+        fs, last_sure = self._fs, self._last_sure_number - first_number
         candidates = [each for each in candidates if each[0] < length - _EDGE * fs or each[1] > _CERTAIN]
         sure = [
             centre
-            for centre, chance, merit in candidates
-            if chance >= _SURE and (max(merit) > _FIRST_MERIT or centre - last_sure < _TRUST * fs)
+            for centre, chance, support in candidates
+            if chance >= _SURE and (max(support) > _FIRST_SUPPORT or centre - last_sure < _TRUST * fs)
         ]
 
         def supported(centre: int) -> bool:
             nearest = min(abs(centre - other) for other in (last_sure, *sure)) / fs
             # A stream that opens on a T wave shows half of one, which looks like a QRS.
-            return _DOUBTFUL_REFRACTORY < nearest < _TRUST and start + centre >= _EDGE * fs
+            return _DOUBTFUL_REFRACTORY < nearest < _TRUST and first_number + centre >= _EDGE * fs
 
         return [each for each in candidates if each[0] in sure or supported(each[0])]
 
@@ -151,10 +157,10 @@ class BeatDetector:
         begin = max(0, int(view.from_lead(first)))
         seen = special.expit(trained(__package__)(with_likeness(view, None), begin))
         usual = self._usual[channel]
-        for centre, _, (merit,) in _placed(seen[0], seen[None], view, begin):
+        for centre, _, (support,) in _placed(seen[0], seen[None], view, begin):
             if centre < stop:
                 tip, _, _ = main_deflection(lead, centre, self._fs, usual.polarity, self._sides[channel])
-                usual.learn(view, tip, merit**4)
+                usual.learn(view, tip, support**4)
 
     def _nearest_present(self, missing: Flags, peak: int) -> int | None:
         """`peak`, or the closest sample that some lead really has; None deep inside a gap."""
@@ -176,6 +182,6 @@ def _vote(chance: Floats, clarity: Floats) -> Floats:
 def _placed(vote: Floats, seen: Floats, view: View, begin: int) -> list[Candidate]:
     """The likely beats as samples of the lead. `vote` and `seen` start at `begin` in `view`."""
     return [
-        (max(round(view.to_lead(begin + centre)), 0), chance, merit)
-        for centre, chance, *merit in likely_beats(vote, seen).tolist()
+        (max(round(view.to_lead(begin + centre)), 0), chance, support)
+        for centre, chance, *support in likely_beats(vote, seen).tolist()
     ]

@@ -10,7 +10,7 @@ RATE = 125.0  # Hz, of the beat network
 
 # A lead, a direction or one of two like tips is left only for one this much better. Otherwise beats would
 # hop between R and an S or R' of like size, and the intervals would jitter.
-LOYALTY = 1.5
+HYSTERESIS = 1.5
 
 _THRESHOLD = 0.5
 _NOTCH = 0.8  # of the lower tip: a shallower dip does not part two
@@ -57,7 +57,7 @@ def likely_beats(vote: Floats, seen: Floats) -> Floats:
 @inner
 def _twin(heights: Floats, tip: int) -> int:
     """The other tip of an M-shaped wave, if it is nearly as high; or else `tip` itself."""
-    twin, best = tip, heights[tip] / LOYALTY
+    twin, best = tip, heights[tip] / HYSTERESIS
     for step in range(-1, 2, 2):
         dip = heights[tip]
         for t in range(tip, -1 if step < 0 else len(heights), step):
@@ -87,7 +87,7 @@ def main_deflection(lead: Floats, centre: int, fs: float, upward: float, side: i
             neighbours[k] = lead[min(max(first + t + k - spike, 0), last)]
         heights[t] = ranked(neighbours, spike) - level  # the running median takes out pacing spikes
         up, down = max(up, heights[t]), max(down, -heights[t])
-    sign = 1.0 if up * LOYALTY**upward >= down else -1.0
+    sign = 1.0 if up * HYSTERESIS**upward >= down else -1.0
     for t in range(len(heights)):
         heights[t] *= sign
     near = highest(heights)

@@ -20,15 +20,16 @@ class BandCleaner:
     def __init__(self, settings: Settings) -> None:
         self._fs = settings.fs
         self._low, self._high = (hertz / settings.fs for hertz in settings.band or _USUAL_BAND)
+        self.past = round(_PAST_SECONDS * settings.fs)
         self.modes = StreamModes(seed=settings.seed)
 
     def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Cleaned:
-        first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
+        tail = window.tail(self.past)
         # A window holds too few cycles of the slowest modes for them to be trusted.
         level = lead - fit_drift(lead, self._low, 3) if self._low else lead
-        lead = level[first:]
-        spans = [(beat.qrs_on - first, beat.qrs_off - first) for beat in beats]
-        qrs = lift_waves(lead, spans, MASK_HZ / self._fs)
-        modes, residue = self.modes.decompose(lead - qrs, window.start + first)
+        lead_in_tail = tail.cut(level)
+        complexes = tail.limits_in_tail((beat.qrs_on, beat.qrs_off) for beat in beats)
+        qrs = lift_waves(lead_in_tail, complexes, MASK_HZ / self._fs)
+        modes, residue = self.modes.decompose(lead_in_tail - qrs, tail.first_number)
         clean = qrs + modes[in_band(modes, 0, self._high)].sum(axis=0) + residue
         return Cleaned(clean, level, *np.zeros((2, len(level))))

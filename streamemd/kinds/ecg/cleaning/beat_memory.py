@@ -49,7 +49,7 @@ class BeatMemory:
         self._numbers = [-1] * _REMEMBERED  # each one's R, as a sample number
         self._recency, self._intervals = np.zeros((2, _REMEMBERED))
         self._levels: deque[float] = deque(maxlen=_REMEMBERED)
-        self._count, self._newest, self._level = 0, -1, 0.0
+        self._count, self._newest_number, self._level = 0, -1, 0.0
 
     def stretches(self, beats: list[Beat]) -> list[Stretch]:
         r, most = [beat.r for beat in beats], self._before - self._blend
@@ -70,10 +70,10 @@ class BeatMemory:
         ]
 
     def is_new(self, number: int) -> bool:
-        return number > self._newest
+        return number > self._newest_number
 
-    def learn(self, lead: Floats, start: int, beat: Stretch) -> None:
-        """Remember a beat. `start` is the number of the lead's first sample."""
+    def learn(self, lead: Floats, first_number: int, beat: Stretch) -> None:
+        """Remember a beat. `first_number` is the number of the lead's first sample."""
         if min(beat.r - self._reach - self._slack, beat.qrs_on - self._level_length) < 0:
             return
         slot = self._count % _REMEMBERED
@@ -81,12 +81,14 @@ class BeatMemory:
         self._intervals[slot] = beat.interval
         self._recency *= _FORGETTING
         self._recency[slot] = 1.0
-        self._numbers[slot] = self._newest = start + beat.r
+        self._numbers[slot] = self._newest_number = first_number + beat.r
         self._levels.append(fmean(lead[beat.qrs_on - self._level_length : beat.qrs_on].tolist()))
         self._count += 1
         self._level = median_high(self._levels)
 
-    def predict(self, lead: Floats, start: int, beat: Stretch, templates: Floats, trusts: Floats) -> None:
+    def predict(
+        self, lead: Floats, first_number: int, beat: Stretch, templates: Floats, trusts: Floats
+    ) -> None:
         """Add the beat's template, with its PR segment at zero, and note how far each sample has one."""
         r, reach, origin, fade = beat.r, self._reach, beat.r - self._before, 2 * self._blend
         count, first, stop = min(self._count, _REMEMBERED), max(beat.first, 0), min(beat.stop, len(lead))
@@ -94,8 +96,8 @@ class BeatMemory:
             return
         beats, qrs = self._beats[:count], lead[r - reach : r + reach + 1]
         misfits, shifts = compare(qrs, beats, self._before - reach, self._slack)
-        if start + r in self._numbers:
-            misfits[self._numbers.index(start + r)] = np.inf
+        if first_number + r in self._numbers:
+            misfits[self._numbers.index(first_number + r)] = np.inf
         likeness = likenesses(misfits, self._intervals, beat.interval)
         if not (best := likeness.max()):
             return

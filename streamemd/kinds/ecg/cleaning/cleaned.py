@@ -6,7 +6,7 @@ from streamemd.base.arrays import Floats
 
 
 class Cleaned(NamedTuple):
-    """All cover the window, though a cleaner may leave out the start of `samples`, which is long final."""
+    """All cover the window, except that a cleaner gives `samples` only for the tail that it worked on."""
 
     samples: Floats
     level: Floats  # the lead less its drift

@@ -23,7 +23,7 @@ from streamemd.streaming.overlap_add import OverlapAdd
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.windows import Window, WindowPlan
 
-_DRIFT_HZ, _DRIFT_ORDER = 0.5, 3
+_WANDER_HZ, _WANDER_ORDER = 0.5, 3
 _PAST_SECONDS = 0.7  # decomposed before the samples that are due
 # Strong noise and few siftings make the modes' bands steady from window to window, and are cheap.
 _NOISE, _SIFTINGS = 0.7, 2
@@ -40,35 +40,39 @@ class LeadCleaner:
         fs = self._fs = settings.fs
         count = 1 + round(math.log(fs / 3 / _SLOWEST_MODE_HZ, _MODE_RATIO))
         self.modes = StreamModes(noise=_NOISE, modes=min(count, 8), siftings=_SIFTINGS, seed=settings.seed)
+        self.past = round(_PAST_SECONDS * fs)
         self._memory = BeatMemory(fs)
         self._templates, self._trust = History(), History()
         self._seams = OverlapAdd(WindowPlan.for_delay(settings.delay, 0).fade)
 
     def clean(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Cleaned:
         """`beats` index into `lead`."""
-        level = lead - fit_drift(lead, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
+        level = lead - fit_drift(lead, _WANDER_HZ / self._fs, _WANDER_ORDER)
         template, trust = self._predict(level, window, beats, missing)
         # With the beats taken out first, they cannot pull the baseline off the PR segment.
         rest = lead - template
-        rest -= fit_drift(rest, _DRIFT_HZ / self._fs, _DRIFT_ORDER)
-        first = max(window.begin - round(_PAST_SECONDS * self._fs), 0)
+        rest -= fit_drift(rest, _WANDER_HZ / self._fs, _WANDER_ORDER)
+        tail = window.tail(self.past)
+        rest_in_tail, template_in_tail = tail.cut(rest), tail.cut(template)
         if not self.modes.ensemble:
-            kept = smooth_away_noise(rest[first:], self._fs)
-            return Cleaned(template[first:] + kept, template + rest, template, trust)
+            kept = smooth_away_noise(rest_in_tail, self._fs)
+            return Cleaned(template_in_tail + kept, template + rest, template, trust)
 
-        spans = [(beat.qrs_on - first, beat.qrs_off - first) for beat in beats if beat.qrs_off > first]
-        in_qrs = mark_spans(len(rest) - first, spans)
-        spikes = self._lift_spikes(rest[first:], level[first:], spans, in_qrs)
-        modes, residue = self.modes.decompose(rest[first:] - spikes, window.start + first)
+        complexes = tail.limits_in_tail(
+            (beat.qrs_on, beat.qrs_off) for beat in beats if beat.qrs_off > tail.offset
+        )
+        in_qrs = mark_spans(len(rest_in_tail), complexes)
+        spikes = self._lift_spikes(rest_in_tail, tail.cut(level), complexes, in_qrs)
+        modes, residue = self.modes.decompose(rest_in_tail - spikes, tail.first_number)
         kept = shrink(
             np.concatenate([modes, residue[None]]),
             self._fs,
             deviation(template) ** 2,
-            trust[first:] * (1 - flutter_likeness(rest, self._fs)),
+            tail.cut(trust) * (1 - flutter_likeness(rest, self._fs)),
             in_qrs,
             self._most_noise(rest, trust),
         )
-        return Cleaned(template[first:] + spikes + kept, template + rest, template, trust)
+        return Cleaned(template_in_tail + spikes + kept, template + rest, template, trust)
 
     def _most_noise(self, rest: Floats, trust: Floats) -> float:
         """Only what trusted templates leave for most of the window is evidence of noise.
@@ -85,11 +89,11 @@ class LeadCleaner:
         templates, trust = np.zeros(len(lead)), np.zeros(len(lead))
         for beat in self._memory.stretches(beats):
             if beat.stop > window.begin:
-                self._memory.predict(lead, window.start, beat, templates, trust)
+                self._memory.predict(lead, window.first_number, beat, templates, trust)
             is_final = beat.r < window.settled and beat.stop <= window.stop
             is_whole = is_final and not missing[max(beat.first, 0) : beat.stop].any()
-            if is_whole and self._memory.is_new(window.start + beat.r):
-                self._memory.learn(lead, window.start, beat)
+            if is_whole and self._memory.is_new(window.number_of(beat.r)):
+                self._memory.learn(lead, window.first_number, beat)
         due, final = smooth_away_noise(templates[window.begin :], self._fs), window.settled - window.begin
         # This window may predict a beat otherwise than the last did, and a seam would leak into every mode.
         due[:final] = self._seams.join(due[: window.stop - window.begin], final)

@@ -18,7 +18,7 @@ _QUIETEST = 0.25  # the share of the time that even a fast heart is nearly still
 _TO_DEVIATION = 2.7  # from those quantiles to the standard deviation of white noise in the band
 _BURST_WEIGHT = 0.55  # one span is thin evidence
 RHYTHM = 4.0  # seconds
-_RESTLESS = 0.125
+_LEAST_QUIET_SLOPE = 0.125
 _FIBRILLATION = (2.5, 8.0)  # Hz
 
 
@@ -43,10 +43,10 @@ def noise_ratio(ecg: Floats, beats: Sequence[int], span: slice, band_share: floa
     the QRS's band a slow rate has left; the QRS is that much less steep.
     """
     recent, size = max(len(ecg) - _RECENT, 0), deviation(ecg)
-    unrest = _unrest(ecg[-_RECENT - 1 :], 1)
+    quiet_slope = _quiet_slope(ecg[-_RECENT - 1 :], 1)
     starts = [beat - _BEFORE for beat in beats if _BEFORE <= beat <= len(ecg) - _AFTER]
     if len(starts) < 2:
-        return _TO_DEVIATION * unrest / size
+        return _TO_DEVIATION * quiet_slope / size
 
     shapes = np.empty((len(starts), _BEFORE + _AFTER))
     power, steepest = _cut_beats(ecg, np.array(starts), shapes)
@@ -58,9 +58,9 @@ def noise_ratio(ecg: Floats, beats: Sequence[int], span: slice, band_share: floa
     mismatch = _mismatch(shapes, first_recent)
     # Electrode motion is too slow to show from one sample to the next. Slow waves that a sharp QRS
     # towers over, as in atrial fibrillation, do less harm.
-    swing = _unrest(ecg[-_RECENT - _SWING :], _SWING)
-    unrest = max(unrest, swing * size / max(2 * size, steepest / band_share))
-    lasting = math.sqrt(unrest * _quietest(mismatch.ravel()))
+    swing = _quiet_slope(ecg[-_RECENT - _SWING :], _SWING)
+    quiet_slope = max(quiet_slope, swing * size / max(2 * size, steepest / band_share))
+    lasting = math.sqrt(quiet_slope * _quietest(mismatch.ravel()))
 
     in_span = np.concatenate(
         [
@@ -68,13 +68,13 @@ def noise_ratio(ecg: Floats, beats: Sequence[int], span: slice, band_share: floa
             for row, start in zip(mismatch, starts[first_recent:], strict=True)
         ]
     )
-    unrest = _unrest(ecg[span], 1)
-    burst = math.sqrt(unrest * _quietest(in_span)) if len(in_span) else unrest
+    quiet_slope = _quiet_slope(ecg[span], 1)
+    burst = math.sqrt(quiet_slope * _quietest(in_span)) if len(in_span) else quiet_slope
     return _TO_DEVIATION * max(lasting, _BURST_WEIGHT * burst) / size
 
 
 @kernel
-def _unrest(x: Floats, lag: int) -> float:
+def _quiet_slope(x: Floats, lag: int) -> float:
     """How much the signal changes over ``lag`` samples when it is at its stillest."""
     return _quietest(_changes(x, lag))
 
@@ -119,13 +119,13 @@ def _mismatch(shapes: Floats, first: int) -> Floats:
 
 
 @kernel
-def _is_restless(ecg: Floats) -> bool:
+def _never_rests(ecg: Floats) -> bool:
     """Between organised beats the slope falls nearly to nothing."""
     steps = _changes(ecg, any_int(1))
     slope = np.zeros(len(steps) - 4)
     for t in range(len(slope)):
         slope[t] = steps[t] + steps[t + 1] + steps[t + 2] + steps[t + 3] + steps[t + 4]
-    return _quietest(slope) > _RESTLESS * ranked(slope, int(0.97 * (len(slope) - 1)))
+    return _quietest(slope) > _LEAST_QUIET_SLOPE * ranked(slope, int(0.97 * (len(slope) - 1)))
 
 
 def is_fibrillating(ecg: Floats, suspected: bool) -> bool:
@@ -135,7 +135,7 @@ def is_fibrillating(ecg: Floats, suspected: bool) -> bool:
     form counts only if fibrillation is ``suspected`` on other grounds.
     """
     ecg = ecg[-round(RHYTHM * RATE) :]
-    if len(ecg) < RATE or not _is_restless(ecg):
+    if len(ecg) < RATE or not _never_rests(ecg):
         return False
     # Noise never rests either, but its spectrum is broad.
     power = np.abs(np.fft.rfft(ecg * np.sin(np.linspace(0, np.pi, len(ecg))))) ** 2

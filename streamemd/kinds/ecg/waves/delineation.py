@@ -66,22 +66,22 @@ def mark_beats(lead: Floats, fs: float, r: Sequence[int], t_waves: bool = False)
         return []
     lead, step = np.ascontiguousarray(lead, np.float64), fs / RATE
     stop = min(len(lead), max(int(max(r) + _AFTER * step), int(CONTEXT * step)))
-    start = max(0, min(int(min(r) - _BEFORE * step), stop - int(CONTEXT * step)))
-    view = view_of(lead[start:stop], fs, RATE)
-    first = max(0, int(view.from_lead(min(r) - start)) - _QRS_REACH - _P_MEMORY)
-    logits = trained(__package__)(view.values, first)
+    view_offset = max(0, min(int(min(r) - _BEFORE * step), stop - int(CONTEXT * step)))
+    view = view_of(lead[view_offset:stop], fs, RATE)
+    first_in_view = max(0, int(view.from_lead(min(r) - view_offset)) - _QRS_REACH - _P_MEMORY)
+    logits = trained(__package__)(view.values, first_in_view)
     _, p_chance, qrs_chance, t_chance = np.zeros(logits.shape) if view.is_flat else chances_of(logits)
 
     def in_lead(span: Span) -> tuple[int, int]:
-        onset, offset = (start + round(view.to_lead(first + limit)) for limit in span)
+        onset, offset = (view_offset + round(view.to_lead(first_in_view + limit)) for limit in span)
         return max(onset, 0), min(offset, len(lead) - 1)
 
     marks = []
     for beat in r:
-        qrs = _qrs(qrs_chance, max(round(view.from_lead(beat - start)) - first, 0))
+        qrs = _qrs(qrs_chance, max(round(view.from_lead(beat - view_offset)) - first_in_view, 0))
         onset, offset = in_lead(qrs)
         qrs_on, qrs_off, p, t = min(onset, beat), max(offset, beat), _ABSENT, _ABSENT
-        if span := _p_wave(view.linear[first:], p_chance, qrs_chance, qrs[0]):
+        if span := _p_wave(view.linear[first_in_view:], p_chance, qrs_chance, qrs[0]):
             onset, offset = in_lead(span)
             if onset > 0:
                 p = _with_peak(lead, fs, onset, min(offset, qrs_on))

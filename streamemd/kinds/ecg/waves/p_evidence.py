@@ -16,12 +16,11 @@ class PEvidence:
     def __init__(self) -> None:
         self._sizes: deque[float] = deque(maxlen=_REMEMBERED)
 
-    def check(self, clean: Floats, first: int, beats: list[Beat], settled: int) -> None:
-        """Change `beats` in place. `clean` starts at their index `first`; beats before `settled` count."""
+    def check(self, clean: Floats, beats: list[Beat], settled: int) -> None:
+        """Change `beats`, which all have a P wave, in place. Only those before `settled` are remembered."""
         for beat in beats:
-            if beat.p_on >= first:
-                size = deviation(flattened(clean[beat.p_on - first : beat.p_off + 1 - first]))
-                if len(self._sizes) >= 3 and size < _LEAST_SHARE * sorted(self._sizes)[len(self._sizes) // 2]:
-                    beat.p_on = beat.p_peak = beat.p_off = -1
-                if beat.r < settled:
-                    self._sizes.append(size)
+            size = deviation(flattened(clean[beat.p_on : beat.p_off + 1]))
+            if len(self._sizes) >= 3 and size < _LEAST_SHARE * sorted(self._sizes)[len(self._sizes) // 2]:
+                beat.p_on = beat.p_peak = beat.p_off = -1
+            if beat.r < settled:
+                self._sizes.append(size)

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 from streamemd import process
-from streamemd.kinds.ecg.stage import BeatDetector
+from streamemd.kinds.ecg.beats.detector import BeatDetector
 from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 FS = 360

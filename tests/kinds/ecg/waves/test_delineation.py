@@ -117,4 +117,5 @@ def test_no_beats_no_rows():
 @pytest.mark.parametrize("first", [1, 402, 999])
 def test_skipping_early_samples_leaves_the_networks_output_as_it_is(name, inputs, first):
     values = np.random.default_rng(0).standard_normal((1000, inputs)).astype(np.float32)
-    np.testing.assert_array_equal(trained(name)(values, first), trained(name)(values)[:, first:])
+    network = trained(f"streamemd.kinds.ecg.{name}")
+    np.testing.assert_array_equal(network(values, first), network(values)[:, first:])

@@ -17,7 +17,7 @@ from streamemd_nodes.workers.warming import warm_up_once
 _SHORTEST_RUN_SECONDS = 0.5  # no sensor reboots so quickly
 
 
-class Workshop:
+class JobRunner:
     def __init__(self, groups: Sequence[Group]) -> None:
         for group in groups:
             for kind in group.kinds:
