@@ -6,7 +6,7 @@ from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 from tools.evaluate.ablations import ABLATIONS
 from tools.evaluate.contenders import Streamemd
 from tools.evaluate.measures import f1_percent, match
-from tools.evaluate.records import Record, any_use, by_use
+from tools.evaluate.records import Record, any_use, described, held_out
 from tools.evaluate.tables import Table, replace_table
 
 TABLE = Table("one", ["a", "b"], [["x|y", r"\1"]])
@@ -26,14 +26,19 @@ def test_f1_pools_the_counts():
     assert f1_percent([{"hits": 9, "marks": 18}, {"hits": 0, "marks": 2}]) == 90
 
 
-def test_records_that_were_fitted_to_are_kept_apart(tmp_path):
-    records = [Record("mitdb", name, 360, 0, 0, tmp_path) for name in ("100", "101", "234")]
-    assert by_use(records, "abc", any_use) == {
-        "all 3": ["a", "b", "c"],
-        "1 held out": ["c"],
-        "1 used in training": ["b"],
-        "1 used in tuning": ["a"],
-    }
+@pytest.mark.parametrize(
+    ("names", "scored", "label"),
+    [(["100", "101", "234"], ["234"], "1 held out"), (["100", "101"], ["100", "101"], "2, none held out")],
+)
+def test_only_held_out_records_are_scored_or_the_table_says_so(names, scored, label, tmp_path):
+    records = held_out([Record("mitdb", name, 360, 0, 0, tmp_path) for name in names], any_use)
+    assert [record.name for record in records] == scored
+    assert described(records, any_use) == label
+
+
+def test_a_mixture_of_records_is_not_called_held_out(tmp_path):
+    records = [Record("mitdb", name, 360, 0, 0, tmp_path) for name in ("100", "234")]
+    assert described(records, any_use) == "2, 1 held out"
 
 
 def test_a_table_replaces_its_own_place_and_nothing_else():

@@ -42,7 +42,7 @@ def _options() -> argparse.Namespace:
     if unknown := [part for part in options.parts if part not in PARTS]:
         parser.error(f"no part is named {unknown[0]}; choose from {', '.join(PARTS)}")
     if options.write and not options.write.is_file():
-        parser.error(f"{options.write} is not a file; --write needs a page such as docs/results.md")
+        parser.error(f"{options.write} is not a file; --write needs a page such as docs/methods/results.md")
     return options
 
 

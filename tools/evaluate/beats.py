@@ -9,7 +9,7 @@ from streamemd.base.arrays import Indices
 from tools.evaluate.contenders import NEUROKIT, SLEEPECG, Contender, Streamemd, peer_beats
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import Score, f1_percent, match, pooled, within
-from tools.evaluate.records import BEAT_SYMBOLS, Record, any_use, by_use, network_use
+from tools.evaluate.records import BEAT_SYMBOLS, Record, any_use, described, held_out, network_use
 from tools.evaluate.tables import Table, figure
 
 _TOLERANCE_SECONDS = 0.15
@@ -62,23 +62,19 @@ def tables(run: Evaluation) -> Iterator[Table]:
 
     contenders, mitdb, rows = run.contenders(SLEEPECG, NEUROKIT), run.records("mitdb"), []
     databases = {"MIT-BIH": mitdb, "Noise stress": noise_stress(run), "CPSC 2021": run.records("cpsc2021")}
-    for title, records in databases.items():
-        if records:
-            columns = [by_use(records, scores(who, records), network_use) for who in contenders]
-            rows += [
-                [title, label, *(figure(f1_percent(column[label]), 2) for column in columns)]
-                for label in columns[0]
-            ]
+    for title, every in databases.items():
+        if records := held_out(every, network_use):
+            f1s = [figure(f1_percent(scores(who, records)), 2) for who in contenders]
+            rows.append([title, described(records, network_use), *f1s])
     note = f"Only {run.minutes} min of each record." if run.minutes else ""
     yield Table("beats", ["F1, %", "Records", *map(str, contenders)], rows, note)
 
-    sides = ("inside", "outside")
-    rows = [
-        [title, label, *(figure(100 * pooled(group, f"flagged {side}", side), 2) for side in sides)]
-        for title, records in (("Creighton", run.records("cudb")), ("MIT-BIH", mitdb))
-        if records
-        for label, group in by_use(records, scores(Streamemd(), records), any_use).items()
-    ]
+    rows = []
+    for title, every in (("Creighton", run.records("cudb")), ("MIT-BIH", mitdb)):
+        if records := held_out(every, any_use):
+            ours = scores(Streamemd(), records)
+            shares = [100 * pooled(ours, f"flagged {side}", side) for side in ("inside", "outside")]
+            rows.append([title, described(records, any_use), *(figure(share, 2) for share in shares)])
     yield Table(
         "no-beats", ["Time flagged, %", "Records", "In flutter or fibrillation", "Outside"], rows, note
     )

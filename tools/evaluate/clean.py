@@ -8,7 +8,7 @@ from streamemd.base.arrays import Floats
 from tools.evaluate.contenders import BAND_PASS, NEUROKIT, WAVELET, Contender, Streamemd, peer_clean
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import Score, both_ways, snr
-from tools.evaluate.records import Record, any_use, by_use
+from tools.evaluate.records import Record, any_use, described, held_out
 from tools.evaluate.tables import Table, figure
 
 COLUMNS = ("White", "Muscle", "Motion", "Mains", "Wander", "Fidelity")
@@ -61,18 +61,17 @@ def figures(group: Sequence[Score]) -> list[str]:
     return [figure(float(np.mean([score[name] for score in group]))) for name in COLUMNS]
 
 
+def _worst(group: Sequence[Score]) -> list[str]:
+    return [figure(min(score[name] for score in group)) for name in COLUMNS]
+
+
 def tables(run: Evaluation) -> Iterator[Table]:
-    if records := usable_records(run):
-        groups = {
-            who: by_use(records, scores(run, who, records), any_use)
-            for who in run.contenders(WAVELET, BAND_PASS, NEUROKIT)
-        }
-        rows = [
-            [label, str(who), *figures(groups[who][label])] for label in groups[Streamemd()] for who in groups
+    """The mean is over the held-out records, and the worst case over all."""
+    if every := usable_records(run):
+        records, contenders = held_out(every, any_use), run.contenders(WAVELET, BAND_PASS, NEUROKIT)
+        label = described(records, any_use)
+        rows = [[label, str(who), *figures(scores(run, who, records))] for who in contenders]
+        rows += [
+            [f"worst of all {len(every)}", str(who), *_worst(scores(run, who, every))] for who in contenders
         ]
-        for who in groups:
-            every = next(iter(groups[who].values()))
-            rows.append(
-                ["the worst", str(who), *(figure(min(score[name] for score in every)) for name in COLUMNS)]
-            )
         yield Table("clean", ["Records", "Method", *COLUMNS], rows)

@@ -6,7 +6,7 @@ from tools.evaluate import beats, clean, pwaves
 from tools.evaluate.contenders import Streamemd
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import f1_percent
-from tools.evaluate.records import any_use, by_use, least_used, listed, network_use
+from tools.evaluate.records import any_use, described, least_used, listed, network_use
 from tools.evaluate.tables import Table, figure
 
 _DELAYS = (1.5, 1.0, 0.7, 0.4)
@@ -33,5 +33,5 @@ def tables(run: Evaluation) -> Iterator[Table]:
 
     sources = [f"MIT-BIH {listed(mitdb, any_use)}."] if mitdb else []
     sources += [f"Noise stress {listed(stress, network_use)}."] if stress else []
-    sources += [f"LUDB: {', '.join(by_use(ludb, ludb, network_use))}."] if ludb else []
+    sources += [f"LUDB: {described(ludb, network_use)}."] if ludb else []
     yield Table("delay", ["Delay", *(f"{delay} s" for delay in _DELAYS)], rows, " ".join(sources))

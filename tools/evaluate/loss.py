@@ -12,7 +12,7 @@ from tools.evaluate.beats import counted, reference_beats
 from tools.evaluate.contenders import Streamemd
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import Score, f1_percent
-from tools.evaluate.records import Record, by_use, network_use
+from tools.evaluate.records import Record, described, held_out, network_use
 from tools.evaluate.tables import Table, figure
 
 _MINUTES = 3
@@ -41,13 +41,10 @@ def measure(who: Streamemd, record: Record, share: float) -> Score:
 
 
 def tables(run: Evaluation) -> Iterator[Table]:
-    records, rows = run.records("mitdb"), []
-    if records:
+    if records := held_out(run.records("mitdb"), network_use):
         whole, lossy = (
-            by_use(records, run.scores(measure, Streamemd(), [(one, share) for one in records]), network_use)
+            f1_percent(run.scores(measure, Streamemd(), [(record, share) for record in records]))
             for share in (0.0, _LOST_SHARE)
         )
-        for label in whole:
-            before, after = f1_percent(whole[label]), f1_percent(lossy[label])
-            rows.append([label, *(figure(value, 2) for value in (before, after, before - after))])
-    yield Table("loss", ["Records", "F1, %", f"With {100 * _LOST_SHARE:g} % lost", "Fall"], rows)
+        row = [described(records, network_use), *(figure(f1, 2) for f1 in (whole, lossy, whole - lossy))]
+        yield Table("loss", ["Records", "F1, %", f"With {100 * _LOST_SHARE:g} % lost", "Fall"], [row])

@@ -8,7 +8,7 @@ import numpy as np
 from tools.evaluate.contenders import DWT, PROMINENCE, Contender, Streamemd, peer_p_waves
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import Score, f1_percent, match, pooled, within
-from tools.evaluate.records import BEAT_SYMBOLS, Record, by_use, network_use
+from tools.evaluate.records import BEAT_SYMBOLS, Record, described, held_out, network_use
 from tools.evaluate.tables import Table, figure
 
 _TOLERANCE_SECONDS = 0.075
@@ -53,16 +53,10 @@ def _figures(scores: Sequence[Score]) -> list[str]:
 
 def tables(run: Evaluation) -> Iterator[Table]:
     for database in ("ludb", "qtdb"):
-        records, rows = run.records(database), []
-        if records:
-            groups = {
-                who: by_use(records, run.scores(measure, who, zip(records)), network_use)
-                for who in run.contenders(PROMINENCE, DWT)
-            }
+        if records := held_out(run.records(database), network_use):
             rows = [
-                [label, str(who), *_figures(groups[who][label])]
-                for label in groups[Streamemd()]
-                for who in groups
+                [str(who), *_figures(run.scores(measure, who, zip(records)))]
+                for who in run.contenders(PROMINENCE, DWT)
             ]
-        header = ["Records", "Method", "F1, %", "Onset, ms", "Offset, ms", "Invented, %"]
-        yield Table(f"pwaves-{database}", header, rows)
+            header = [described(records, network_use), "F1, %", "Onset, ms", "Offset, ms", "Invented, %"]
+            yield Table(f"pwaves-{database}", header, rows)

@@ -10,7 +10,7 @@ from tools.evaluate.clean import FIRST, FS, LATEST_NOISE, usable_records
 from tools.evaluate.contenders import KURTOSIS, TEMPLATE_MATCH, Contender, Streamemd, peer_quality
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import Score, both_ways
-from tools.evaluate.records import Record, any_use, by_use
+from tools.evaluate.records import Record, any_use, described, held_out
 from tools.evaluate.tables import Table, figure
 
 _LENGTH, _HALF = 20 * FS, 10 * FS
@@ -50,16 +50,10 @@ def auc(group: Sequence[Score]) -> float:
 
 
 def tables(run: Evaluation) -> Iterator[Table]:
-    if records := usable_records(run):
+    if records := held_out(usable_records(run), any_use):
         contenders = run.contenders(KURTOSIS, TEMPLATE_MATCH)
-        columns = [by_use(records, scores(run, who, records), any_use) for who in contenders]
-        rows = [
-            [
-                label,
-                *(figure(auc(column[label]), 3) for column in columns),
-                figure(float(np.mean([score["error"] for score in ours]))),
-            ]
-            for label, ours in columns[0].items()
-        ]
+        aucs = [figure(auc(scores(run, who, records)), 3) for who in contenders]
+        error = float(np.mean([score["error"] for score in scores(run, Streamemd(), records)]))
+        rows = [[described(records, any_use), *aucs, figure(error)]]
         header = ["Records", *(f"AUC: {who}" for who in contenders), "Error of `noise_percent`, points"]
         yield Table("quality", header, rows)

@@ -4,15 +4,12 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import wfdb
 
 from streamemd.base.arrays import Floats, Indices
 from tools.training.split import tuned_on
-
-T = TypeVar("T")
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 HELD_OUT, TRAINED, TUNED = USES = "held out", "used in training", "used in tuning"
@@ -57,16 +54,17 @@ def any_use(record: Record) -> str:
     return TUNED if record.name in tuned else network_use(record)
 
 
-def by_use(
-    records: Sequence[Record], scores: Sequence[T], use: Callable[[Record], str]
-) -> dict[str, list[T]]:
-    """The scores of all the records, then of each use apart, under labels such as "8 held out"."""
-    groups = {
-        name: [score for record, score in zip(records, scores, strict=True) if use(record) == name]
-        for name in USES
-    }
-    apart = {f"{len(group)} {name}": group for name, group in groups.items() if group}
-    return apart if len(apart) == 1 else {f"all {len(scores)}": list(scores), **apart}
+def held_out(records: Sequence[Record], use: Callable[[Record], str]) -> list[Record]:
+    """The records to score: those held out, or all of them if none is."""
+    return [record for record in records if use(record) == HELD_OUT] or list(records)
+
+
+def described(records: Sequence[Record], use: Callable[[Record], str]) -> str:
+    """As in "8 held out" or "5, none held out"."""
+    count = sum(use(record) == HELD_OUT for record in records)
+    if count == len(records):
+        return f"{count} {HELD_OUT}"
+    return f"{len(records)}, {count or 'none'} {HELD_OUT}"
 
 
 def least_used(records: Sequence[Record], count: int, use: Callable[[Record], str]) -> list[Record]:
