@@ -18,16 +18,19 @@ from streamemd.result import BEAT, EVENT, MODE_STATS
 from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
-# Examples that need a live node: the page, words of the example, and the test in tests/nodes that runs it.
+# Examples run with their commands: the page, words of the example, and the test in tests/nodes that runs it.
 LIVE = [
-    ("messages.md", "zmq.XPUB", "test_the_documented_sensor_and_subscriber_work_as_they_stand"),
-    ("messages.md", "zmq.SUB", "test_the_documented_sensor_and_subscriber_work_as_they_stand"),
-    ("messages.md", "pylsl.resolve_byprop", "test_the_documented_lsl_subscriber_prints_heart_rates"),
-    ("security.md", "zmq.auth", "test_keys_from_replay_through_a_node_to_a_subscriber"),
+    ("reference/messages.md", "zmq.XPUB", "test_the_documented_sensor_and_subscriber_work_as_they_stand"),
+    ("reference/messages.md", "zmq.SUB", "test_the_documented_sensor_and_subscriber_work_as_they_stand"),
+    ("guide/live_rig.md", "pylsl.resolve_byprop", "test_the_live_rig_example"),
+    ("guide/sink.md", "zmq.SUB", "test_the_sink_example"),
+    ("guide/file.md", "streamemd.plot", "test_the_file_example"),
+    ("guide/security.md", "zmq.auth", "test_keys_from_replay_through_a_node_to_a_subscriber"),
 ]
+MOST_WORDS = 26_000
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.S | re.M)
 
 
@@ -65,7 +68,7 @@ def test_examples_run(page, recordings, monkeypatch):
     pyplot.switch_backend("agg")
     names = {}
     for code in examples(page):
-        if not any(name == page.name and words in code for name, words, _ in LIVE):
+        if not any(page == ROOT / "docs" / name and words in code for name, words, _ in LIVE):
             assert not re.search(r"import .*\b(zmq|pylsl|socket)\b", code), (
                 "run it in tests/nodes; add it to LIVE"
             )
@@ -109,6 +112,16 @@ def test_commands_parse(page, capsys):
             assert not word.startswith("configs/") or (ROOT / word).is_file()
 
 
+def test_the_manual_stays_short():
+    """Counted as `wc -w` does. To make room for a feature, merge and cut."""
+    assert sum(len(page.read_text("utf-8").split()) for page in (ROOT / "docs").rglob("*.md")) < MOST_WORDS
+
+
+def test_the_readme_lists_every_page():
+    linked = re.findall(r"\]\((docs/[^)#]+\.md)", prose(ROOT / "README.md"))
+    assert {ROOT / link for link in linked} == set(PAGES[1:])
+
+
 def test_commands_are_found():
     assert sum(is_whole for page in PAGES for _, is_whole in commands(page)) >= 15
 
@@ -133,7 +146,7 @@ def test_each_config_is_used_by_a_test(config):
 
 
 def test_the_python_page_names_all_that_is_public():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/python.md").read_text("utf-8")
     names = [*streamemd.__all__, *streamemd.Pipeline.__init__.__kwdefaults__]
     names += [field.name for field in fields(streamemd.Result)]
     names += [name for table in (BEAT, EVENT, MODE_STATS, QUALITY) for name in table.names]

@@ -36,12 +36,12 @@ def node_keys():
 
 @contextmanager
 def client(role, endpoint, name):
-    """A client as docs/security.md writes it, and a wait for the end of its handshake."""
+    """A client as docs/guide/security.md writes it, and a wait for the end of its handshake."""
     context = zmq.Context()
     socket = context.socket(role)
     socket.rcvtimeo = 1000 * PATIENCE
     if name:
-        page = (Path(__file__).parents[2] / "docs/security.md").read_text()
+        page = (Path(__file__).parents[2] / "docs/guide/security.md").read_text()
         exec(re.search(r"```python\n(.*?)```", page, re.S)[1].replace("bed1", name), {"socket": socket})
     monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
     if role == zmq.SUB:

@@ -180,7 +180,7 @@ def test_outputs_keep_locations_reference_and_scaling(pylsl, start, address):
 
 
 def test_every_reason_has_a_code_and_comes_back_as_text(address, request):
-    sources = [path.read_text("utf-8") for path in request.config.rootpath.glob("docs/*.md")]
+    sources = [path.read_text("utf-8") for path in request.config.rootpath.glob("docs/**/*.md")]
     tables = re.findall(r"^\| (?:`reason` \| When|Reason) \|.*?\n\n", "\n".join(sources), re.M | re.S)
     assert set(re.findall(r"^\| `(\w+)`", "".join(tables), re.M)) - {"reason"} == set(CODES["reason"][1:])
 

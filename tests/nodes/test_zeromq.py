@@ -68,7 +68,7 @@ def test_an_unlimited_replay_waits_for_a_reader_that_stalls(address, sender_bind
 
 def example(heading):
     code = re.search(
-        rf"### {heading}\n.*?```python\n(.*?)```", (ROOT / "docs/messages.md").read_text(), re.S
+        rf"### {heading}\n.*?```python\n(.*?)```", (ROOT / "docs/reference/messages.md").read_text(), re.S
     )[1]
     assert "streamemd" not in code
     return [sys.executable, "-c", code]

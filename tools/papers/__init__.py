@@ -1,1 +1,1 @@
-"""Rerun and draw the papers' experiments: `python -m tools.papers DATA_FOLDER`. See docs/papers.md."""
+"""Rerun and draw the experiments of docs/methods/papers.md: `python -m tools.papers DATA_FOLDER`."""

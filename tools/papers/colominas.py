@@ -51,11 +51,11 @@ def ensembles(path: Path) -> None:
         rows += [[name, size, *row] for size, row in zip(_SIZES, means, strict=True)]
         for axis, title, values in zip(axes, _MEASURES, means.T, strict=True):
             axis.loglog(_SIZES, values, "o-", label=name)
-            axis.set(title=title, xlabel="Members")
+            axis.set(title=title, xlabel="Noise realisations")
             axis.set_xticks(_SIZES, _SIZES)
             axis.set_xticks([], minor=True)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    table(f"First signal, mean of {_SEEDS} seeds", ["Method", "Members", *_MEASURES], rows)
+    table(f"First signal, mean of {_SEEDS} seeds", ["Method", "Ensemble size", *_MEASURES], rows)
     save(figure, path)
 
 
@@ -77,7 +77,7 @@ def modes(path: Path) -> None:
             reach = max(1.1, *np.abs(axis.get_ylim()))
             axis.set(ylabel=label, ylim=(-reach, reach))
         header = ["Method", "Modes", *(f"RRSE {letter}{k + 1}" for k in range(len(components)))]
-        table(f"Signal {letter}, 50 members, seed 0", header, rows)
+        table(f"Signal {letter}, 50 noise realisations, seed 0", header, rows)
     figure.supxlabel("Sample")
     save(figure, path)
 

@@ -1,0 +1,1 @@
+"""The worked examples of docs/guide: `python -m tools.guide` runs them and draws their pictures."""
