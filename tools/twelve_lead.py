@@ -1,4 +1,4 @@
-"""Print the tables of docs/twelve_leads.md: the features beside Yang's, and the intervals against LUDB's."""
+"""For docs/methods/twelve_leads.md: print the features beside Yang's, and the intervals against LUDB's."""
 
 import argparse
 import tarfile

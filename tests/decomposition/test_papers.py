@@ -1,4 +1,4 @@
-"""The papers' main results, with default options. docs/papers.md has the full experiments."""
+"""The papers' main results, with default options. docs/methods/papers.md has the experiments."""
 
 import numpy as np
 import pytest

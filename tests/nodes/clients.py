@@ -1,4 +1,4 @@
-"""Subscribers as a user would write them from docs/messages.md, with nothing of streamemd."""
+"""Subscribers as a user would write them from docs/reference/messages.md, with nothing of streamemd."""
 
 import struct
 import time
