@@ -59,7 +59,7 @@ class _Options(BaseModel):
     mains: Literal["auto", "off", 50, 60] = Field("auto", description='50, 60, "auto" or "off"')
     rule: Literal["wiener", "band"] = Field("wiener", description='"wiener" or "band"')
     band: list[float] | None = Field(None, min_length=2, max_length=2, description="[low, high] in Hz")
-    remove: _Names = Field([], description='"blinks", "muscle" or a list of both')
+    remove: _Names = Field([], description='"all", or any of "blinks", "muscle", "motion" and "channels"')
     modes: int | None = Field(None, description="a whole number")
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
 

@@ -34,6 +34,10 @@ def clean_raw(raw: Any, kind: str = "eeg", *, picks: Any = None, **options: Any)
             f"clean_raw takes an MNE Raw, not a {type(raw).__name__}; for arrays use process"
         )
     columns, fs = _picked(raw, one_of("kind", kind, KINDS), picks), raw.info["sfreq"]
+    types = raw.get_channel_types()
+    options.setdefault(
+        "labels", [f"EOG {raw.ch_names[n]}" if types[n] == "eog" else raw.ch_names[n] for n in columns]
+    )
 
     def cleaned(data: Floats) -> Floats:
         parts = []

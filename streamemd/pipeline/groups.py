@@ -186,7 +186,9 @@ class GroupedPipeline:
                 picked = pick(labels, known, group.channels, group.type)
                 for kind, columns in _by_kind(group, picked, labels, held).items():
                     self._claim(columns, number)
-                    pipeline = Pipeline(fs, len(columns), kind, start=start, **group.options_for(kind))
+                    own = [f"EOG {labels[n]}" if known[n] == "eog" else labels[n] for n in columns]
+                    options = group.options_for(kind)
+                    pipeline = Pipeline(fs, len(columns), kind, start=start, labels=own, **options)
                     self._members.append(_Member(kind, columns, pipeline, fs))
             warning = misfit_warning(group.kind, [labels[n] for n in picked], [held[n] for n in picked])
             if warning and not (group.channels or group.type):  # whoever picks channels has looked at them

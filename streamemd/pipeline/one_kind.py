@@ -1,13 +1,22 @@
 """The one path that every sample takes, whether it comes from a file, a replay or a live stream."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from streamemd.base.checks import as_samples, band_of, one_of, positive, refuse_transposed, whole, within
+from streamemd.base.checks import (
+    as_samples,
+    band_of,
+    labels_of,
+    one_of,
+    positive,
+    refuse_transposed,
+    whole,
+    within,
+)
 from streamemd.base.errors import StreamemdError
 from streamemd.base.threads import thread_count
 from streamemd.filters.drift import fit_drift
@@ -27,6 +36,7 @@ KINDS: dict[str, type[Stage]] = {"ecg": EcgStage, "eeg": EegStage, "ppg": PpgSta
 _MOST_CHANNELS = 4096
 _USUAL_REALISATIONS, _MOST_REALISATIONS = 16, 512
 _THREADED_REALISATIONS = 64  # with fewer, threads spend more on the GIL than they gain
+_REMOVABLE = ("blinks", "muscle", "motion", "channels")
 _POSITIONS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "start", "stop")
 
 
@@ -57,8 +67,9 @@ class Pipeline:
         The band to keep, in Hz; baseline wander lies below it.
         By default from 0.1 up for EEG, from 0.15 up for PPG and everything for
         generic. ECG uses it only with `rule="band"`, by default 0.5 to 40.
-    remove : list of {"blinks", "muscle"}
-        EEG only: artefacts that cannot be taken out without some brain activity.
+    remove : list of {"blinks", "muscle", "motion", "channels"}, or "all"
+        EEG only: artefacts to take out, across the channels. "blinks" covers eye movements too, and
+        "channels" rebuilds bad electrodes. Each costs a little brain activity, so the default is none.
     modes : int, optional
         Also publish the cleaned signal split into this many modes, 2 to 12.
     seed : int
@@ -67,6 +78,8 @@ class Pipeline:
         The number of the first sample.
     threads : int, optional
         For several channels. By default one, or every core from 64 realisations on. It changes no result.
+    labels : list of str, optional
+        One for each channel. For EEG, 10-20 names and EOG channels help to tell the eyes from the brain.
 
     Examples
     --------
@@ -91,6 +104,7 @@ class Pipeline:
         seed: int = 0,
         start: int = 0,
         threads: int | None = None,
+        labels: Sequence[str] | None = None,
     ) -> None:
         stage = KINDS[one_of("kind", kind, KINDS)]
         fs = within(f"fs for {kind}", positive("fs", fs), *stage.rates, "Hz")
@@ -112,6 +126,7 @@ class Pipeline:
             threads=1
             if threads is None and self._ensemble < _THREADED_REALISATIONS
             else thread_count(threads),
+            labels=() if labels is None else tuple(labels_of(labels, channels)),
         )
         self._stage = stage(self._settings)
         self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
@@ -221,7 +236,8 @@ def _checked_artefacts(remove: Any, kind: str) -> frozenset[str]:
     )
     if names and kind != "eeg":
         raise StreamemdError(f"remove is for eeg only; leave it out for {kind}")
-    return frozenset(one_of("remove", name, ("blinks", "muscle")) for name in names)
+    chosen = frozenset(one_of("remove", name, (*_REMOVABLE, "all")) for name in names)
+    return frozenset(_REMOVABLE) if "all" in chosen else chosen
 
 
 def _join_rows(parts: list[Any], fields: np.dtype[Any]) -> Any:

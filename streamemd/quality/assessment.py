@@ -13,6 +13,7 @@ class Assessment(NamedTuple):
     noise_percent: float
     distance: float
     error: float = math.nan
+    rebuilt: bool = False
 
 
 def unmeasurable(reason: str) -> Assessment:

@@ -21,6 +21,7 @@ QUALITY = np.dtype(
         ("missing", np.int64),  # samples absent from the span
         ("ensemble", np.int64),  # the size that cleaned it; less than was set means overload
         ("error", np.float64),  # the estimated RMS error of `clean`, in the input's units
+        ("rebuilt", np.bool_),  # `clean` was made from other channels
     ]
 )
 
@@ -37,6 +38,6 @@ def quality_rows(
     for i, span in enumerate(spans):
         numbers = window.number_of(span.start), window.number_of(span.stop)
         for channel, absent in enumerate(missing[span].sum(axis=0).tolist()):
-            *verdict, error = verdicts[channel][i]
-            rows.append((channel, *numbers, *verdict, absent, ensemble, error))
+            *verdict, error, rebuilt = verdicts[channel][i]
+            rows.append((channel, *numbers, *verdict, absent, ensemble, error, rebuilt))
     return np.array(rows, QUALITY)

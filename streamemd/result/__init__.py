@@ -17,7 +17,7 @@ BEAT = np.dtype(
 EVENT = np.dtype(
     [(name, np.int64) for name in ("channel", "start", "stop")]
     + [(name, np.float64) for name in ("time", "width", "height")]
-    + [("step", np.bool_)]
+    + [("step", np.bool_), ("kind", "U8"), ("removed", np.bool_)]
 )
 MODE_STATS = np.dtype(
     [(name, np.int64) for name in ("channel", "start", "stop", "mode")]
@@ -43,9 +43,10 @@ class Result:
         ECG: a row for each beat and lead. Marks are sample numbers, -1 where there is no such wave;
         `rr` is in seconds, and NaN for the first beat and after a gap.
     spikes : ndarray
-        Other kinds: what was lifted out. A step is shown fading away, though it stays removed.
+        Other kinds: what was lifted out or removed. A step is shown fading away, though it stays removed.
     events : structured ndarray
-        Other kinds: a row for each thing lifted. `start` and `stop` are sample numbers; `time`, from
+        Other kinds: a row for each artefact, with its `kind` and whether it was `removed`.
+        `start` and `stop` are sample numbers; `time`, from
         sample 0, and `width` are in seconds; `height` is in the input's units.
     modes : ndarray
         On request: shaped like `clean` with one more axis, the last, along which they sum to it.

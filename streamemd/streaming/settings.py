@@ -18,6 +18,7 @@ class Settings:
     seed: int
     start: int
     threads: int
+    labels: tuple[str, ...] = ()  # one for each channel, or none
 
     @property
     def span(self) -> int:

@@ -22,7 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("LOW", "HIGH"),
         help="the band to keep, in Hz; LOW cuts baseline wander",
     )
-    add("--remove", action="append", metavar="WHAT", help="eeg: blinks or muscle; may be repeated")
+    add(
+        "--remove",
+        action="append",
+        metavar="WHAT",
+        help="eeg: all, or blinks, muscle, motion, channels; repeatable",
+    )
     add("--modes", type=int, metavar="N", help="also publish the cleaned signal as N modes, 2 to 12")
     add("--seed", type=int, metavar="N", help="seed of the ensemble's noise (default: 0)")
 

@@ -19,6 +19,8 @@ class Event(NamedTuple):
     width: float
     height: float
     step: bool
+    kind: str
+    removed: bool
 
 
 def drawn(faults: list[Fault], window: Window, step_length: int) -> Floats:
@@ -51,6 +53,9 @@ class EventLog:
                     (self._origin + start_number) / self._fs,
                     (stop_number - start_number) / self._fs,
                 )
-                events.append(Event(start_number, stop_number, time, width, fault.height, fault.is_step))
+                kind = "step" if fault.is_step else "pop"
+                events.append(
+                    Event(start_number, stop_number, time, width, fault.height, fault.is_step, kind, True)
+                )
                 self._reported_number = stop_number
         return events

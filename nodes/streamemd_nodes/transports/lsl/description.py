@@ -13,7 +13,13 @@ if TYPE_CHECKING:
     from pylsl import StreamInfo
 
 # LSL carries only numbers, so a text travels as its place here. Released codes never change.
-CODES = {"reason": ("", "gap", "overload", "flat", "clipped", "no_beats", "mains", "noise", "muscle")}
+CODES = {
+    "reason": (
+        *("", "gap", "overload", "flat", "clipped", "no_beats", "mains", "noise", "muscle"),
+        *("blink", "motion", "loose", "unrelated"),
+    ),
+    "kind": ("", "pop", "step", "blink", "muscle", "motion"),
+}
 
 _NOT_INHERITED = (LOSSLESS, "channels", "synchronization")  # not true of an output
 _LONGEST_DESCRIPTION, _DEEPEST = 2**22, 16
