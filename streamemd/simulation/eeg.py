@@ -5,7 +5,8 @@ import numpy as np
 from streamemd.base.arrays import Floats
 
 
-def _shaped(rng: np.random.Generator, length: int, gains: Floats) -> Floats:
+def shaped_noise(rng: np.random.Generator, length: int, gains: Floats) -> Floats:
+    """Noise of deviation 1 whose spectrum follows `gains`."""
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(length)) * gains, length)
     return noise / noise.std()
 
@@ -14,10 +15,10 @@ def synthetic_eeg(seconds: float, fs: float, *, alpha: float = 15, seed: int = 0
     """One channel in microvolts: a falling spectrum, alpha of the given deviation, and sensor noise."""
     rng, length = np.random.default_rng(seed), round(seconds * fs)
     hertz = np.fft.rfftfreq(length, 1 / fs)
-    background = _shaped(rng, length, hertz / (0.5 + hertz) / (2 + hertz) / (1 + (hertz / 40) ** 2))
+    background = shaped_noise(rng, length, hertz / (0.5 + hertz) / (2 + hertz) / (1 + (hertz / 40) ** 2))
     return (
         15 * background
-        + alpha * _shaped(rng, length, np.exp(-((hertz - 10) ** 2)))
+        + alpha * shaped_noise(rng, length, np.exp(-((hertz - 10) ** 2)))
         + rng.normal(0, 0.5, length)
     )
 
@@ -37,6 +38,6 @@ def muscle_bursts(length: int, fs: float, *, size: float = 40, seed: int = 0) ->
     gains = hertz**2 / (hertz**2 + 25**2) / (1 + (hertz / 120) ** 2)
     return (
         size
-        * _shaped(np.random.default_rng(seed), length, gains)
+        * shaped_noise(np.random.default_rng(seed), length, gains)
         * np.interp(phase, [2, 2.1, 2.9, 3], [0, 1, 1, 0])
     )
