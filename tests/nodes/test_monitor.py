@@ -163,9 +163,21 @@ def test_a_heart_rate_goes_when_the_beats_do():
 
 @pytest.mark.parametrize("value", [None, "x", [], -1, 10**18, float("nan"), float("inf")])
 def test_malformed_rows_and_samples_leave_the_board_readable(value):
-    fields = ("r", "start", "stop", "score", "reason", "heart_rate", "load", "p_on")
+    fields = (
+        "r",
+        "start",
+        "stop",
+        "score",
+        "reason",
+        "heart_rate",
+        "load",
+        "p_on",
+        "kind",
+        "removed",
+        "rebuilt",
+    )
     rows = [{"channel": channel} | dict.fromkeys(fields, value) for channel in (0, value)]
-    tables = [Rows(Topic("bed", table), "a", rows) for table in ("beats", "quality", "status")]
+    tables = [Rows(Topic("bed", table), "a", rows) for table in ("beats", "events", "quality", "status")]
     board = board_of([block(0, [np.inf, 1e300, np.nan]), *tables])
     assert json.loads(json.dumps(board.overview(True), allow_nan=False))["streams"][0]["name"] == "bed"
     assert unpack(board.frame("bed", View()))["channels"] == ["II"]

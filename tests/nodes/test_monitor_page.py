@@ -84,3 +84,25 @@ def test_a_sinks_sensor_can_be_opened_paused_and_narrowed_and_names_stay_text(pa
         page.click("#pause")
         expect(plot).not_to_have_attribute("data-stop", held)
         assert page.locator("img, b, u").count() == 0
+
+
+def test_a_cap_has_a_head_map_and_its_events_and_rebuilt_channels_are_named(page):
+    layout = Layout(100.0, ("Fp1 <b>x</b>", "A17", "C4"), ("uV",) * 3)
+    board, span = Board("here", lambda: 0.0), {"channel": 2, "start": 500, "stop": 600}
+    for product in ("clean", "spikes"):
+        board.note(Samples(Topic("cap", product), "a", layout, 0, np.ones((1000, 3)), None))
+    events = [span | {"kind": "blink", "removed": True}, span | {"kind": "<b>", "removed": False}]
+    board.note(Rows(Topic("cap", "events"), "a", events))
+    board.note(Rows(Topic("cap", "quality"), "a", [span | {"score": 0, "reason": "loose", "rebuilt": True}]))
+    with serve(board) as server:
+        page.goto(server.url)
+        expect(page.locator(".site")).to_have_text(["Fp1", "C4"])
+        expect(page.locator(".site.bad.rebuilt")).to_have_attribute(
+            "title", "C4: quality 0.00 loose, rebuilt"
+        )
+        expect(page.locator("#labels .lane").last).to_contain_text("loose, rebuilt")
+        expect(page.locator("#legend li")).to_contain_text(["rebuilt", "blink removed", "other left in"])
+        front, right = (site.bounding_box() for site in page.locator(".site").all())
+        assert front["x"] < right["x"]
+        assert front["y"] < right["y"]
+        assert page.locator("b").count() == 0

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamemd.base.arrays import Floats, runs
+from streamemd.base.montage import position
 from streamemd_nodes.events import INPUT
 from streamemd_nodes.monitor.stream import MARKS, Stream
 
@@ -92,6 +93,7 @@ def draw(stream: Stream, end: int, view: View) -> bytes:
         "arrangement": arrangement,
         "left_out": len(chosen) - len(shown),
         "has_modes": modes > 0,
+        "head": _head(stream),
     }
     text = json.dumps(header, allow_nan=False).encode()
     text += b" " * (-len(text) % 4)  # a browser reads floats only at multiples of four
@@ -103,6 +105,19 @@ def sparkline(stream: Stream, channel: int, end: int) -> list[int | None]:
     trace = Window(stream, end, _SPARKLINE_SECONDS, _SPARKLINE_BUCKETS).trace("clean", channel)
     centre, size = _extent(trace)
     return [None if y != y else round(y) for y in (50 + 50 * (trace - centre) / (size or 1)).tolist()]
+
+
+def _head(stream: Stream) -> list[dict[str, Any]]:
+    """The place and quality of each electrode whose label gives a place."""
+    if "spikes" not in stream.rings:  # an ECG's chest leads may be named C1 to C6
+        return []
+    sites = []
+    for channel, label in enumerate(stream.rings["clean"].layout.channels):
+        if place := position(label):
+            score, reason = stream.quality(channel)
+            site = {"channel": channel, "place": place, "score": score, "reason": reason}
+            sites.append(site | {"rebuilt": stream.is_rebuilt(channel)})
+    return sites if len(sites) > 1 else []
 
 
 def _plan(arrangement: str, signals: list[str], modes: int) -> list[tuple[str, list[str]]]:
@@ -152,6 +167,13 @@ def _lanes(
             spans = stream.spans.get(channel, ())
             unusable = [span[:2] for span in spans if span.reason and span.stop > window.start]
             lane |= {"score": score, "reason": reason, "error": stream.error(channel), "unusable": unusable}
+            lane["rebuilt"] = stream.is_rebuilt(channel)
+            lane["rebuilds"] = [span[:2] for span in spans if span.rebuilt and span.stop > window.start]
+            lane["events"] = [
+                event._asdict()
+                for event in stream.artefacts.get(channel, ())
+                if event.stop > window.start and event.start < window.stop
+            ]
         lanes.append(lane)
     return lanes
 

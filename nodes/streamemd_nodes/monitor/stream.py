@@ -10,9 +10,10 @@ from streamemd_nodes.monitor.ring import Ring
 from streamemd_nodes.transports.limits import MAX_CHANNELS
 
 SIGNALS = (INPUT, "clean", "qrs", "p_wave", "spikes", "modes")
-TABLES = ("beats", "quality", STATUS)
+TABLES = ("beats", "events", "quality", STATUS)
 MARKS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off")
 
+_KINDS = ("pop", "step", "blink", "muscle", "motion")
 _FIGURES = ("load", "delay", "measured_delay", "missing", "dropped")
 _SILENCE_SECONDS = 3.0
 _STALE_BEAT_SECONDS = 3.0
@@ -25,6 +26,14 @@ class Span(NamedTuple):
     score: float
     reason: str  # empty if the span is usable
     error: float | None
+    rebuilt: bool
+
+
+class Artefact(NamedTuple):
+    start: float
+    stop: float
+    kind: str  # one of ours or "other", so that no text from the network reaches the plot
+    removed: bool
 
 
 def number(value: object) -> float | None:
@@ -38,6 +47,7 @@ class Stream:
         self.rings: dict[str, Ring] = {}
         self.beats: dict[int, deque[dict[str, float]]] = defaultdict(partial(deque, maxlen=170))
         self.spans: dict[int, deque[Span]] = defaultdict(partial(deque, maxlen=70))
+        self.artefacts: dict[int, deque[Artefact]] = defaultdict(partial(deque, maxlen=170))
         self.figures: dict[str, float | None] = {}
         self.heard = now  # when `clean` last came
         self.has_ended = False
@@ -63,16 +73,24 @@ class Stream:
         channel = number(row.get("channel"))
         if channel is None or not 0 <= channel < MAX_CHANNELS:
             return
+        start, stop = number(row.get("start")), number(row.get("stop"))
         if product == "beats":
             beat = {name: x for name in (*MARKS, "heart_rate") if (x := number(row.get(name))) is not None}
             if "r" in beat:
                 self.beats[int(channel)].append(beat)
+        elif start is None or stop is None:
+            return
         elif product == "quality":
-            start, stop = number(row.get("start")), number(row.get("stop"))
-            if start is not None and stop is not None:
-                reason = "" if row.get("usable") else str(row.get("reason") or "unusable")[:32]
-                score, error = number(row.get("score")) or 0.0, number(row.get("error"))
-                self.spans[int(channel)].append(Span(start, stop, score, reason, error))
+            reason = "" if row.get("usable") else str(row.get("reason") or "unusable")[:32]
+            score, error = number(row.get("score")) or 0.0, number(row.get("error"))
+            self.spans[int(channel)].append(Span(start, stop, score, reason, error, bool(row.get("rebuilt"))))
+        elif product == "events":
+            # An older node names no kind, and removes all that it reports.
+            kind = row.get("kind", "step" if row.get("step") else "pop")
+            artefact = Artefact(
+                start, stop, kind if kind in _KINDS else "other", bool(row.get("removed", True))
+            )
+            self.artefacts[int(channel)].append(artefact)
 
     def playhead(self, now: float) -> int:
         """Output comes in blocks. Each is let out at the signal's pace, so that the traces glide."""
@@ -96,6 +114,10 @@ class Stream:
         """The largest estimated error of the last few spans."""
         spans = list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
         return max((span.error for span in spans if span.error is not None), default=None)
+
+    def is_rebuilt(self, channel: int) -> bool:
+        """Whether any of the last few spans was made from other channels."""
+        return any(span.rebuilt for span in list(self.spans.get(channel, ()))[-_RECENT_SPANS:])
 
     def worst_channel(self) -> int:
         count = len(self.rings["clean"].layout.channels)
@@ -122,4 +144,5 @@ class Stream:
             "worst": worst,
             "score": score,
             "reason": reason,
+            "rebuilt": self.is_rebuilt(worst),
         }

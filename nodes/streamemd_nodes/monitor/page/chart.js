@@ -6,7 +6,8 @@ const INKS = {
   input: ["raw", "#9aa5b1"], spikes: ["spikes", "#e07b00"], modes: ["modes", "#0d7f86"],
   qrs: ["QRS", "#c2362f"], p_wave: ["P wave", "#7b3fb5"], clean: ["clean", "#14508c"],
 };
-const SHADES = { unusable: ["unusable", "#fbdcd9"], gaps: ["gap", "#d5dae0"] };
+const SHADES = { unusable: ["unusable", "#fbdcd9"], rebuilds: ["rebuilt", "#e6dcf5"], gaps: ["gap", "#d5dae0"] };
+const EVENTS = { blink: "#00a0c6", muscle: "#2f9e44", motion: "#d6249f", pop: "#b8860b", step: "#7a4a21", other: "#5d6b79" };
 const DENSE_PIXELS = 56;
 const LEAST_PIXELS = 12;
 const TIP_SECONDS = 0.04;
@@ -35,6 +36,7 @@ export class Chart {
   scales = new Map();
   lines = source("xs", "ys", "ink", "width");
   shades = source("left", "right", "top", "bottom", "ink");
+  events = source("left", "right", "top", "bottom", "ink", "fill", "dash");
   peaks = source("x", "y", "ink");
   limits = source("x", "low", "high", "ink");
   time = new Bokeh.Range1d({ start: -10, end: 0 });
@@ -53,6 +55,8 @@ export class Chart {
     const ink = field("ink");
     plot.quad({ left: field("left"), right: field("right"), top: field("top"), bottom: field("bottom"),
       fill_color: ink, line_color: null, level: "image", source: this.shades });
+    plot.quad({ left: field("left"), right: field("right"), top: field("top"), bottom: field("bottom"), fill_color: ink,
+      fill_alpha: field("fill"), line_color: ink, line_dash: field("dash"), line_width: 1.5, source: this.events });
     plot.segment({ x0: field("x"), x1: field("x"), y0: field("low"), y1: field("high"), line_color: ink, source: this.limits });
     plot.multi_line({ xs: field("xs"), ys: field("ys"), line_color: ink, line_width: field("width"), source: this.lines });
     plot.scatter({ x: field("x"), y: field("y"), size: 7, fill_color: "white", line_color: ink, line_width: 1.5, source: this.peaks });
@@ -65,7 +69,7 @@ export class Chart {
     const timeOf = (sample) => (sample - frame.stop) / frame.fs;
     const xs = Float32Array.from({ length: count }, (_, n) => timeOf(frame.start + (n * frame.step) / 2));
     const dense = byId("chart").clientHeight / lanes.length < DENSE_PIXELS;
-    const rows = { lines: [], shades: [], peaks: [], limits: [] };
+    const rows = { lines: [], shades: [], events: [], peaks: [], limits: [] };
     const scales = new Map();
     let at = 0;
     lanes.forEach((lane, n) => {
@@ -90,6 +94,10 @@ export class Chart {
         for (const [start, stop] of lane[name] ?? []) {
           rows.shades.push({ left: timeOf(start), right: timeOf(stop), top: -n, bottom: -n - 1, ink });
         }
+      }
+      for (const { start, stop, kind, removed } of lane.events ?? []) {
+        rows.events.push({ left: timeOf(start), right: timeOf(stop), top: -n - 0.04, bottom: -n - 0.96,
+          ink: EVENTS[kind], fill: removed ? 0.25 : 0, dash: removed ? "solid" : "dotted" });
       }
       for (const [name, samples] of Object.entries(lane.marks)) {
         const ink = INKS[name.startsWith("p_") ? "p_wave" : "qrs"][1];
@@ -134,10 +142,19 @@ function showLabels({ lanes, channels }, dense) {
 function showLegend(lanes) {
   const drawn = new Set(lanes.flatMap((lane) => [...lane.traces, ...(lane.marks.r ? ["qrs", "p_wave"] : [])]));
   const order = ["input", "clean", "qrs", "p_wave", "spikes", "modes"];
-  const entries = [...order.filter((name) => drawn.has(name)).map((name) => INKS[name]), ...Object.values(SHADES)];
+  const events = lanes.flatMap((lane) => lane.events ?? []);
+  const entries = [
+    ...order.filter((name) => drawn.has(name)).map((name) => INKS[name]),
+    SHADES.unusable, SHADES.gaps, ...(lanes.some((lane) => lane.rebuilds?.length) ? [SHADES.rebuilds] : []),
+  ];
+  for (const [kind, ink] of Object.entries(EVENTS)) {
+    const has = (removed) => events.some((event) => event.kind === kind && event.removed === removed);
+    if (has(true)) entries.push([`${kind} removed`, `${ink}40`, `1.5px solid ${ink}`]);
+    if (has(false)) entries.push([`${kind} left in`, "none", `1.5px dotted ${ink}`]);
+  }
   const items = resize(byId("legend"), entries.length, () => element("li", "", element("i"), element("span")));
-  entries.forEach(([label, ink], n) => {
-    items[n].firstChild.style.background = ink;
+  entries.forEach(([label, background, border = ""], n) => {
+    Object.assign(items[n].firstChild.style, { background, border });
     write(items[n].lastChild, label);
   });
 }

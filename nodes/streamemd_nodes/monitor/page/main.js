@@ -1,6 +1,7 @@
 // The page asks for a frame only when it has drawn the last, so it can never fall behind.
 
 import { Chart } from "./chart.js";
+import { showHead } from "./head.js";
 import { showSensors } from "./sensors.js";
 import { byId, element, grade, resize, say, stoppage, verdict, write } from "./text.js";
 
@@ -98,6 +99,7 @@ async function drawFrame(name) {
   frame.points = new Float32Array(bytes, 4 + length);
   if (!chart) await (chart = new Chart()).ready;
   chart.draw(frame, seconds, Number(byId("gain").value));
+  showHead(frame);
   offerChannels(frame.channels);
   say(byId("hint"), hint(frame));
   if (!view.changed && byId("arrangement").value !== frame.arrangement) byId("arrangement").value = frame.arrangement;

@@ -31,8 +31,9 @@ export function grade({ score, reason }) {
   return score == null ? "" : score < 0.7 ? "fair" : "good";
 }
 
-export function verdict({ score, reason }) {
-  return score == null ? "" : `${score.toFixed(2)}${reason ? ` ${reason.replaceAll("_", " ")}` : ""}`;
+export function verdict({ score, reason, rebuilt }) {
+  const notes = [reason?.replaceAll("_", " "), rebuilt && "rebuilt"].filter(Boolean).join(", ");
+  return score == null ? "" : `${score.toFixed(2)}${notes && ` ${notes}`}`;
 }
 
 export function stoppage({ state, quiet }) {
