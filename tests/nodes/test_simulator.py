@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from streamemd_nodes.cli import main
 from streamemd_nodes.events import End, Layout, Rows, Samples, Topic
-from streamemd_nodes.sensors.demo import Marks, Sensor
+from streamemd_nodes.sensors.ecg import EcgSensor
+from streamemd_nodes.sensors.marking import Marks
 from streamemd_nodes.sensors.replay import play
 from streamemd_nodes.sensors.simulator import Simulator
 from streamemd_nodes.transports import open_source
@@ -98,8 +99,8 @@ def test_a_lead_that_is_off_is_flat_while_the_other_carries_on():
 
 
 def test_the_demo_finds_its_place_in_the_truth_after_a_restart():
-    sensor = Sensor()
-    blocks, simulator = simulate("restart=4,loss=0.1,drift=500", signal=sensor.truth[:5000, None], fs=500)
+    sensor = EcgSensor()
+    blocks, simulator = simulate("restart=4,loss=0.1,drift=500", signal=sensor.truth[:5000], fs=500)
     marks = Marks(sensor, simulator)
     beat = sensor.beats[sensor.beats > 4000][0]
     marks.note(Rows(Topic("demo", "beats"), blocks[-1].run, [{"r": beat - 4000}]))

@@ -1,4 +1,4 @@
-"""Clean a simulated noisy ECG with a real node, all on loopback."""
+"""Clean a simulated noisy ECG or EEG with a real node, all on loopback."""
 
 import argparse
 import logging
@@ -20,6 +20,7 @@ FAULTS_HELP = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--kind", choices=("ecg", "eeg"), default="ecg", help="one lead or a cap (default: ecg)")
     add("--seconds", type=float, default=math.inf, metavar="N", help="how long (default: until Ctrl-C)")
     add("--faults", metavar="LIST", help=FAULTS_HELP)
     add("--no-monitor", action="store_true", help="keep to the terminal")
@@ -29,14 +30,17 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd.base.errors import StreamemdError
     from streamemd_nodes.monitor.board import Board
     from streamemd_nodes.monitor.server import announce, serve
-    from streamemd_nodes.sensors.demo import Sensor, run_demo
+    from streamemd_nodes.sensors.demo import run_demo
+    from streamemd_nodes.sensors.ecg import EcgSensor
+    from streamemd_nodes.sensors.eeg import EegSensor
     from streamemd_nodes.sensors.simulator import Simulator
     from streamemd_nodes.workers.warming import compile_kernels
 
     if not arguments.seconds > 0:
         raise StreamemdError(f"--seconds must be above 0, not {arguments.seconds:g}")
     simulator = Simulator.parse(arguments.faults)
-    compile_kernels("ecg")
+    compile_kernels(arguments.kind)
+    sensor = EegSensor() if arguments.kind == "eeg" else EcgSensor()
     stop, watch = Flag(), None
     with ExitStack() as stack:
         if not arguments.no_monitor:
@@ -50,6 +54,6 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
                 announce(server.url)
                 watch = board.note
         with stop_on_interrupt(stop):
-            summary = run_demo(Sensor(), stop, console.show_status, arguments.seconds, simulator, watch)
+            summary = run_demo(sensor, stop, console.show_status, arguments.seconds, simulator, watch)
     console.clear_status()
     print_lines(str(summary).splitlines())
