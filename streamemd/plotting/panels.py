@@ -9,6 +9,7 @@ from streamemd.base.arrays import Floats
 from streamemd.base.extras import import_extra
 
 RAW, CLEAN, LIFTED, P_WAVE, BAD = "#a6a6a6", "#0b5394", "#d55e00", "#009e73", "#f9dcd6"
+REBUILT = "#e6dcf5"
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.7, 0.25, 0.45, 0.5  # inches
 _TICK_ROOM = 0.55
 _LONGEST_LABEL = 14
@@ -73,11 +74,11 @@ def band(axes: Any, times: Floats, low: Floats, high: Floats, color: str, label:
     axes.fill_between(times, low, high, color=color, label=label, linewidth=0.6)
 
 
-def shade(axes: Any, starts: Floats, stops: Floats, label: str = "not usable") -> None:
+def shade(axes: Any, starts: Floats, stops: Floats, label: str = "not usable", color: str = BAD) -> None:
     if len(starts):
         spans = list(zip(starts, stops - starts, strict=True))
         place = {"transform": axes.get_xaxis_transform(), "zorder": 0}
-        axes.broken_barh(spans, (0, 1), color=BAD, label=label, linewidth=0, **place)
+        axes.broken_barh(spans, (0, 1), color=color, label=label, linewidth=0, **place)
 
 
 def level_between(raw: Floats, clean: Floats) -> float:

@@ -12,6 +12,7 @@ from streamemd.plotting.panels import (
     LIFTED,
     P_WAVE,
     RAW,
+    REBUILT,
     legend,
     level_between,
     name,
@@ -25,6 +26,7 @@ from streamemd.result import Result
 
 _WAVES = {"qrs": ("QRS", LIFTED), "p_wave": ("P wave", P_WAVE), "spikes": ("lifted out", LIFTED)}
 _MOST_MARKS = 200
+_EVENTS = {"pop": "v", "step": "s", "blink": "o", "muscle": "X", "motion": "D"}
 
 
 def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None:
@@ -54,6 +56,10 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
         shade(signal, bad["start"] / view.rate, bad["stop"] / view.rate)
         edges = np.column_stack([spans["start"], spans["stop"]]).ravel() / view.rate
         scores += grid[-1].plot(edges, spans["score"].repeat(2), linewidth=1)
+        rebuilt = spans[spans["rebuilt"]]
+        shade(lifted, rebuilt["start"] / view.rate, rebuilt["stop"] / view.rate, "rebuilt", REBUILT)
+        if result.events is not None:
+            _draw_events(lifted, result.events[result.events["channel"] == channel], view)
         if result.beats is not None:
             _draw_beats(signal, grid[-2], result.beats[result.beats["channel"] == channel], clean, view)
     grid[-1].axhline(0.5, color=RAW, linestyle=":")
@@ -65,6 +71,24 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
         labels = [shortened(label) for label in view.labels.values()]
         for text in grid[-1].legend(scores, labels, loc="lower left", ncols=8, fontsize=8).get_texts():
             text.set_parse_math(False)
+
+
+def _draw_events(axes: Any, events: Rows, view: View) -> None:
+    """A mark over the start of each: its shape tells the kind, and a hollow one was left in."""
+    times = events["start"] / view.rate
+    inside = (times >= view.times[0]) & (times <= view.times[-1])
+    for kind, removed in sorted(set(events[inside][["kind", "removed"]].tolist())):
+        at = times[inside & (events["kind"] == kind) & (events["removed"] == removed)]
+        axes.plot(
+            at,
+            np.full(len(at), 0.94),
+            _EVENTS.get(kind, "*"),
+            color="black",
+            markersize=4,
+            fillstyle="full" if removed else "none",
+            label=kind if removed else f"{kind}, left in",
+            transform=axes.get_xaxis_transform(),
+        )
 
 
 def _draw_beats(signal: Any, rate: Any, beats: Rows, clean: Any, view: View) -> None:

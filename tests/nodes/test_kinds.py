@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from nodes.clients import PATIENCE, receive_and_compare, subscribe
 from streamemd_nodes.config import load_config
-from streamemd_nodes.events import Begin, Layout, Topic
+from streamemd_nodes.events import Begin, Layout, Rows, Topic
 from streamemd_nodes.node.node import Node
 from streamemd_nodes.node.status import Meter, Vitals, status_line
 from streamemd_nodes.sensors.replay import play
@@ -121,3 +121,12 @@ def test_the_status_line_has_no_heart_rate_without_an_ecg():
 def test_more_columns_of_modes_than_a_stream_can_have():
     with pytest.raises(StreamemdError, match="fewer modes"):
         processor_for(("Cz",) * 400, Group("eeg", options={"modes": 12}))
+
+
+def test_the_status_line_tells_how_many_events_were_left_in():
+    vitals = Vitals(Layout(FS, ("Cz",), ("uV",)))
+    vitals.products = ["events"]
+    vitals.note(Rows(Topic("cap", "events"), "a", [{"removed": True}]))
+    assert "| events 1 |" in status_line(Meter(), {"cap": vitals})
+    vitals.note(Rows(Topic("cap", "events"), "a", [{"removed": False}] * 2))
+    assert "| events 3 (2 left in) |" in status_line(Meter(), {"cap": vitals})

@@ -69,8 +69,10 @@ def made_up(seconds, fs, channels, block, leads):
         rows["score"][starts[:, 0] == seconds * 2 // 3 * fs, 0] = 0.1
         rows["error"] = 0.00123 / rows["score"]
         rows["usable"] = rows["score"] > 0.5
+        rows["rebuilt"][:, -1] = at < seconds / 2
         rows["reason"][~rows["usable"]] = "noise"
-        events = np.array([(channels - 1, at * fs + 3, at * fs + 6, 0, 0.01, at + 1, False)], EVENT)
+        fate = ("muscle", False) if at % 400 == 0 else ("pop", True)
+        events = np.array([(channels - 1, at * fs + 3, at * fs + 6, 0, 0.01, at + 1, False, *fate)], EVENT)
         raw = (clean + 5)[: len(clean) * (at + block < seconds)]
         yield (
             raw,
@@ -91,7 +93,10 @@ def test_a_day_takes_bounded_memory_and_under_10_mb():
     assert len(html.encode()) < 10**7
     page = Read(html)
     assert "86,400 beats" in page.text
-    assert "864 spikes and 0 steps" in page.text
+    assert "Removed, over all channels: 648 pops." in page.text
+    assert "Found and left in, over all channels: 216 muscle bursts." in page.text
+    assert "ms wide, removed" in page.figures["The tallest events"]
+    assert "rebuilt 50" in page.text
     assert "16:00:00, score 0.10, noise" in page.figures["The spans with the lowest scores"]
     assert "0.0014 (0.0014) mV" in page.text  # the unusable span's error is left out
     assert "mV" in page.figures["The estimated error over time"]

@@ -7,6 +7,7 @@ from matplotlib import pyplot
 
 import streamemd
 from streamemd import StreamemdError, plot
+from streamemd.result import EVENT
 from streamemd.simulation.ecg import synthetic_ecg
 
 FS = 250
@@ -99,3 +100,14 @@ def test_what_cannot_be_drawn_is_explained(ecg, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(StreamemdError, match=r"streamemd\[plot\]"):
         plot(ecg[1])
+
+
+def test_events_are_marked_by_kind_and_fate_and_rebuilt_spans_are_shaded(ecg):
+    events, quality = np.zeros(4, EVENT), ecg[1].quality[:1].copy()
+    events["start"], events["kind"] = [250, 500, 750, 5000], ["blink", "muscle", "blink", "pop"]
+    events["removed"] = events["kind"] != "muscle"
+    quality["rebuilt"], x = True, TONES[:, 0]
+    lifted = plot(streamemd.Result(start=0, clean=x, quality=quality, spikes=x, events=events), FS).axes[1]
+    marks = {label: list(times) for label, (times, _) in lines(lifted).items() if label != "lifted out"}
+    assert marks == {"blink": [1, 3], "muscle, left in": [2]}
+    assert [shading.get_label() for shading in lifted.collections] == ["rebuilt"]

@@ -18,7 +18,7 @@ class Vitals:
     def __init__(self, layout: Layout, delay: float = 0.0) -> None:
         self.heart_rates: deque[float] = deque(maxlen=5 * len(layout.channels))
         self.scores: deque[float] = deque(maxlen=3 * len(layout.channels))
-        self.events = 0
+        self.events = self.left_in = 0
         self.products: list[str] = []
         self.figures: dict[str, Any] = {"delay": delay}  # the processor's latest report
         # The quality rows of a quicker group may be ahead of the beats by as much as the delay.
@@ -33,6 +33,7 @@ class Vitals:
             self._last_beat = event.rows[-1]["r"]
         elif event.topic.product == "events":
             self.events += len(event.rows)
+            self.left_in += sum(not row["removed"] for row in event.rows)
         elif event.topic.product == "quality":
             self.scores.extend(row["score"] or 0.0 for row in event.rows)
             # A heart rate must not stay on show once the beats have stopped.
@@ -80,7 +81,7 @@ def status_line(meter: Meter, streams: Mapping[str, Vitals]) -> str:
         rates = vitals.heart_rates
         parts.append(f"heart rate {statistics.median(rates):.0f}" if rates else "heart rate -")
     if "events" in vitals.products:
-        parts.append(f"events {vitals.events}")
+        parts.append(f"events {vitals.events}" + (f" ({vitals.left_in} left in)" if vitals.left_in else ""))
     parts.append(f"quality {statistics.fmean(vitals.scores):.2f}" if vitals.scores else "quality -")
     parts += [f"{name} {count}" for name in ("missing", "dropped") if (count := vitals.figures.get(name))]
     return " | ".join(parts)

@@ -15,6 +15,7 @@ from streamemd_nodes.report.summary import Summary
 
 _NOTICE = "Made by research software, not a medical device. Do not use it to diagnose or treat anyone."
 _MOST_HEARTS = 4
+_NOUNS = {"muscle": "muscle burst", "motion": "movement"}  # other kinds of event are nouns already
 
 
 def render(summary: Summary, title: str, settings: Mapping[str, Any], notes: Sequence[str]) -> str:
@@ -26,7 +27,7 @@ def render(summary: Summary, title: str, settings: Mapping[str, Any], notes: Seq
     if summary.excerpts.middle is None and not summary.excerpts.worst:
         page.add("p", "The cleaned channels are all gaps, so there is no signal to show.")
     else:
-        for section in (_before_and_after, _quality, _worst, _heart, _twelve_leads, _lifted):
+        for section in (_before_and_after, _quality, _worst, _heart, _twelve_leads, _artefacts):
             section(page, summary)
     _settings(page, settings)
     return page.html()
@@ -91,6 +92,8 @@ def _quality(page: Page, summary: Summary) -> None:
     for n in sorted(subject.kinds, key=lambda n: (timeline.usable[n], timeline.scored[n])):
         judged, ecg = max(timeline.judged[n], 1), subject.kinds[n] == "ecg"
         reasons = [f"{why} {_percent(count, judged)}" for why, count in timeline.reasons[n].most_common()]
+        if timeline.rebuilt[n]:
+            reasons.append(f"rebuilt {_percent(timeline.rebuilt[n], judged)}")
         found = (
             _counted(timeline.beats[n], "beat")
             if ecg
@@ -193,27 +196,30 @@ def _twelve_leads(page: Page, summary: Summary) -> None:
     page.table(list(cells), [list(cells.values())])
 
 
-def _lifted(page: Page, summary: Summary) -> None:
+def _artefacts(page: Page, summary: Summary) -> None:
     subject, timeline, tallest = summary.subject, summary.timeline, summary.excerpts.events
     if set(subject.kinds.values()) == {"ecg"}:
         return
-    page.add("h2", "What was lifted out")
+    page.add("h2", "Artefacts")
     if not tallest:
-        page.add("p", "No spike or step was lifted out.")
+        page.add("p", "No artefact was found.")
         return
-    steps = timeline.steps.sum()
-    spikes = _counted(timeline.events.count.sum() - steps, "spike")
-    page.add(
-        "p",
-        f"{spikes} and {_counted(steps, 'step')}, over all channels.",
-    )
+    for removed, fate in ((True, "Removed"), (False, "Found and left in")):
+        counts = [
+            _counted(count, _NOUNS.get(kind, kind))
+            for (kind, was_removed), count in timeline.kinds.most_common()
+            if was_removed == removed
+        ]
+        if counts:
+            page.add("p", f"{fate}, over all channels: {', '.join(counts)}.")
     page.figure("Events over time", figures.counts, subject, timeline.events, "events")
     page.add(
         "p", "The tallest beside their channel's signal, each under an orange bar. All are in events.csv."
     )
     titles = [
-        f"{subject.clock(int(row['start']))}, {'step' if row['step'] else 'spike'} "
-        f"of {row['height']:.3g}, {1000 * row['width']:.0f} ms wide"
+        f"{subject.clock(int(row['start']))}, {_NOUNS.get(row['kind'], row['kind'])} "
+        f"of {row['height']:.3g}, {1000 * row['width']:.0f} ms wide, "
+        f"{'removed' if row['removed'] else 'left in'}"
         for row in (one.row for one in tallest)
         if row is not None
     ]

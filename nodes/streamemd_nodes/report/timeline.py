@@ -48,7 +48,10 @@ class Timeline:
         spans = subject.span * max(math.ceil(length / subject.span / _ROW_BINS), 1)
         self.score, self.error, self.unusable, self.events = (Bins(length, spans, channels) for _ in range(4))
         self.heart_rate = Bins(length, max(math.ceil(length / _ROW_BINS), 1), channels)
-        self.judged, self.usable, self.scored, self.missing, self.beats, self.steps = np.zeros((6, channels))
+        self.judged, self.usable, self.scored, self.missing, self.beats, self.rebuilt = np.zeros(
+            (6, channels)
+        )
+        self.kinds: Counter[tuple[str, bool]] = Counter()  # of events, and whether they were removed
         self.reasons: defaultdict[int, Counter[str]] = defaultdict(Counter)  # in samples
 
     def add_signals(self, start: int, raw: Floats, clean: Floats) -> None:
@@ -62,7 +65,7 @@ class Timeline:
             np.add.at(self.beats, beats["channel"], 1)
         if (events := result.events) is not None:
             self.events.add_rows(events["start"], events["channel"], events["height"])
-            np.add.at(self.steps, events["channel"], events["step"])
+            self.kinds.update(events[["kind", "removed"]].tolist())
 
     def _add_quality(self, rows: Rows) -> None:
         channels, lengths = rows["channel"], rows["stop"] - rows["start"]
@@ -72,6 +75,7 @@ class Timeline:
         np.add.at(self.usable, channels, lengths * rows["usable"])
         np.add.at(self.scored, channels, lengths * rows["score"])
         np.add.at(self.missing, channels, rows["missing"])
+        np.add.at(self.rebuilt, channels, lengths * rows["rebuilt"])
         bad = rows[~rows["usable"]]
         self.unusable.add_rows(bad["start"], bad["channel"], bad["score"])
         for channel, start, stop, reason in bad[["channel", "start", "stop", "reason"]].tolist():
