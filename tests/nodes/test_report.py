@@ -144,7 +144,7 @@ def test_twelve_leads_get_a_p_loop():
     [
         (np.full((700, 1), np.nan), "ecg", "all gaps"),
         (np.zeros((700, 1)), "ecg", "no heart rate"),
-        (np.ones((1, 1)), "eeg", "No spike or step"),
+        (np.ones((1, 1)), "eeg", "No artefact"),
     ],
 )
 def test_recordings_with_nothing_in_them(x, kind, words):

@@ -15,7 +15,6 @@ from streamemd_nodes.report.summary import Summary
 
 _NOTICE = "Made by research software, not a medical device. Do not use it to diagnose or treat anyone."
 _MOST_HEARTS = 4
-_NOUNS = {"muscle": "muscle burst", "motion": "movement"}  # other kinds of event are nouns already
 
 
 def render(summary: Summary, title: str, settings: Mapping[str, Any], notes: Sequence[str]) -> str:
@@ -35,6 +34,10 @@ def render(summary: Summary, title: str, settings: Mapping[str, Any], notes: Seq
 
 def _counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def _noun(kind: str) -> str:
+    return {"muscle": "muscle burst", "motion": "movement"}.get(kind, kind)
 
 
 def _percent(part: float, whole: float) -> str:
@@ -206,7 +209,7 @@ def _artefacts(page: Page, summary: Summary) -> None:
         return
     for removed, fate in ((True, "Removed"), (False, "Found and left in")):
         counts = [
-            _counted(count, _NOUNS.get(kind, kind))
+            _counted(count, _noun(kind))
             for (kind, was_removed), count in timeline.kinds.most_common()
             if was_removed == removed
         ]
@@ -217,7 +220,7 @@ def _artefacts(page: Page, summary: Summary) -> None:
         "p", "The tallest beside their channel's signal, each under an orange bar. All are in events.csv."
     )
     titles = [
-        f"{subject.clock(int(row['start']))}, {_NOUNS.get(row['kind'], row['kind'])} "
+        f"{subject.clock(int(row['start']))}, {_noun(str(row['kind']))} "
         f"of {row['height']:.3g}, {1000 * row['width']:.0f} ms wide, "
         f"{'removed' if row['removed'] else 'left in'}"
         for row in (one.row for one in tallest)

@@ -88,7 +88,7 @@ export class Chart {
         const placeSpike = (value, i) => (lifted(i - 1) || lifted(i) || lifted(i + 1) ? place(value + scale.centre) : NaN);
         ys = values.map(overlaid ? placeSpike : place);
         const ink = product === "input" && lane.title ? "#66727f" : INKS[product][1];
-        rows.lines.push({ xs, ys, ink, width: overlaid ? 2 : dense || product === "input" ? 1 : 1.4 });
+        rows.lines.push({ xs, ys, ink, width: dense || product === "input" ? 1 : overlaid ? 2 : 1.4 });
       }
       for (const [name, [, ink]] of Object.entries(SHADES)) {
         for (const [start, stop] of lane[name] ?? []) {
