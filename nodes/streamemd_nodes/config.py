@@ -1,4 +1,4 @@
-"""A node's settings, from a TOML file, from flags or from both. See docs/configuration.md."""
+"""A node's settings, from a TOML file, from flags or from both. See docs/reference/configuration.md."""
 
 import difflib
 import math

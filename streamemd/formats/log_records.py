@@ -1,4 +1,4 @@
-"""The framing of a node's log, version 1. See docs/recording.md.
+"""The framing of a node's log, version 1. See docs/reference/files.md.
 
 A log is only ever appended to, and may be cut anywhere. So each record carries a mark and a checksum, and
 a reader skips whatever is not a whole record.

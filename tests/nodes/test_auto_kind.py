@@ -8,7 +8,7 @@ from streamemd_nodes.cli import main
 from streamemd_nodes.config import load_config
 from streamemd_nodes.events import Begin, Layout, Topic
 from streamemd_nodes.workers.jobs import Job, Turn
-from streamemd_nodes.workers.workshop import Workshop
+from streamemd_nodes.workers.runner import JobRunner
 
 LABELS = ("Fp1", "Cz", "AccX")
 CASES = [
@@ -37,5 +37,5 @@ def test_a_node_says_it_when_the_stream_begins(tmp_path, kind, said):
     config = tmp_path / "node.toml"
     config.write_text('from = "lsl://cap"\nto = "lsl://out"\n' + (f'kind = "{kind}"' if kind else ""))
     begin = Begin(Topic("cap", "raw"), None, Layout(250.0, LABELS, ("",) * 3))
-    reply = Workshop(load_config(config, {}).groups).do(Job(0.0, [Turn("cap", [begin], [0.0])]))
+    reply = JobRunner(load_config(config, {}).groups).do(Job(0.0, [Turn("cap", [begin], [0.0])]))
     assert sum(said in note.text for note in reply.notes) == 1

@@ -14,7 +14,19 @@ from streamemd import StreamemdError
 from tools.evaluate.tables import replace_table
 
 # Each is a module here, whose `tables(run)` yields its tables.
-PARTS = ("beats", "pwaves", "clean", "harm", "quality", "stages", "delay", "eeg", "eeg_harm", "loss")
+PARTS = (
+    "beats",
+    "pwaves",
+    "clean",
+    "harm",
+    "quality",
+    "stages",
+    "delay",
+    "eeg",
+    "eeg_harm",
+    "eeg_cap",
+    "loss",
+)
 
 
 def _count(text: str) -> int:

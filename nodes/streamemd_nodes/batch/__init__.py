@@ -1,1 +1,1 @@
-"""Recordings cleaned in bulk. See docs/batch.md."""
+"""Recordings cleaned in bulk. See docs/reference/batch.md."""

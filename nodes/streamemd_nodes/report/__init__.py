@@ -1,1 +1,1 @@
-"""One HTML page for a recording, gathered from its results in bounded memory. See docs/batch.md."""
+"""One HTML page for a recording, gathered from its results in bounded memory. See docs/reference/batch.md."""

@@ -1,4 +1,4 @@
-"""Seeded faults of a wireless sensor, for testing whatever consumes its stream. See docs/simulator.md."""
+"""Seeded faults of a wireless sensor, for testing whatever consumes its stream. See docs/reference/faults.md."""
 
 import math
 import random

@@ -1,4 +1,4 @@
-"""CURVE key files, in ZeroMQ's own certificate format. See docs/security.md."""
+"""CURVE key files, in ZeroMQ's own certificate format. See docs/guide/security.md."""
 
 import logging
 import os

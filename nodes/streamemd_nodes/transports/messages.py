@@ -1,4 +1,4 @@
-"""Version 1 of the ZeroMQ messages: a topic frame, then one msgpack map. See docs/messages.md.
+"""Version 1 of the ZeroMQ messages: a topic frame, then one msgpack map. See docs/reference/messages.md.
 
 A sink takes thousands of small messages a second, so what repeats is checked once and cached.
 """

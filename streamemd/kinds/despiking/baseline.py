@@ -29,16 +29,12 @@ class Baseline:
             return 0
         return min(round(max(CONTEXT_CYCLES / self._low, 3 / self._wander_below)), _LONGEST_CONTEXT)
 
-    def fit(self, x: Floats, window: Window, ensemble: int) -> Floats:
-        """The baseline of this window alone. With no ensemble it is linear in `x`."""
+    def follow(self, x: Floats, window: Window, ensemble: int) -> Floats:
+        """It starts where the last window's stood, since a new verdict on the wander would draw a step."""
         if not self._low:
             return np.zeros(len(x))
         self._modes.ensemble, ahead = ensemble, len(x) - window.stop
-        return fit_baseline(x, window.first_number, ahead, self._low, self._modes, self._wander_below)
-
-    def follow(self, x: Floats, window: Window, ensemble: int) -> Floats:
-        """The same, but starting where the last window's stood: a new verdict would draw a step."""
-        baseline = self.fit(x, window, ensemble)
+        baseline = fit_baseline(x, window.first_number, ahead, self._low, self._modes, self._wander_below)
         if window.number_of(window.begin):
             baseline[window.begin :] += (self._reached - baseline[window.begin]) * _easing(
                 len(x) - window.begin

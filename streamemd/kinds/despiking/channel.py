@@ -1,8 +1,7 @@
 """The chain that one channel of EEG, PPG or a generic signal goes through, and what it remembers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +17,10 @@ from streamemd.kinds.despiking.faults import Fault, FaultRule, remove_faults
 from streamemd.kinds.despiking.quality import ChannelQuality, ChannelTraces, QualityRule
 from streamemd.kinds.despiking.rails import remove_rails
 from streamemd.quality.assessment import Assessment
+from streamemd.quality.dropouts import find_stuck
 from streamemd.streaming.history import History
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.windows import Tail, Window
-
-
-class ArtefactStep(Protocol):
-    """What a kind may do to a channel once its baseline is out."""
-
-    def remove(self, level: Floats, window: Window, ensemble: int) -> tuple[Floats, list[Fault]]:
-        """The whole window without the artefacts, and those of them that are events."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +31,25 @@ class Recipe:
     band: tuple[float, float]  # in Hz, unless the settings give another
     quality: QualityRule
     searched: int  # samples before those due, in which faults are sought
-    artefacts: Callable[[Settings, Baseline], ArtefactStep] | None = None
+
+
+class Mended(NamedTuple):
+    """One channel over the tail, without its rails, hum and faults."""
+
+    samples: Floats
+    raw: Floats
+    hum: Floats
+    rails: list[Fault]
+    faults: list[Fault]
+
+
+class Levelled(NamedTuple):
+    """One channel without its baseline too."""
+
+    level: Floats  # over the window
+    lost: Flags  # over the window: missing, on a rail or stuck
+    traces: ChannelTraces  # over the tail
+    faults: list[Fault]
 
 
 class ChannelProducts(NamedTuple):
@@ -58,44 +69,52 @@ class Channel:
         self._searched = max(recipe.searched, 2 * settings.span)
         self._decomposed = 2 * settings.delay + recipe.faults.around  # before the samples that are due
         self._baseline = Baseline(settings, low_hz)
-        self._artefacts = recipe.artefacts(settings, self._baseline) if recipe.artefacts else None
         self._modes = StreamModes(noise=0.7, siftings=3, seed=settings.seed)
         self._quality, self._events = ChannelQuality(settings.fs, recipe.quality), EventLog(settings)
-        self._mended, self._clean = History(), History()
+        self._mended, self._removed, self._clean = History(), History(), History()
         self.past = max(self._searched, self._baseline.past, self._decomposed)
 
-    def process(
-        self, samples: Floats, missing: Flags, window: Window, spans: list[slice], ensemble: int
-    ) -> ChannelProducts:
+    def mend(self, samples: Floats, missing: Flags, window: Window) -> Mended:
         # Only the baseline needs the whole window, and for that the published past will do.
         tail = window.tail(self._searched)
-        raw, absent = np.ascontiguousarray(tail.cut(samples)), tail.cut(missing)
+        raw = np.ascontiguousarray(tail.cut(samples))
         mended = raw.copy()
-
         rails = remove_rails(mended, self._rule)
-        railed = _under(rails, len(raw))
         hum = fit_mains(mended, self._settings.fs, self._settings.mains)
-        hum[absent | railed] = 0  # a line across them has none
+        hum[tail.cut(missing) | _under(rails, len(raw))] = 0  # a line across them has none
         mended -= hum
-        faults = remove_faults(mended, self._rule)
-        mended = self._continued(mended, tail, window)
-        level = mended - self._baseline.follow(mended, window, ensemble)
-        clean, artefacts = self._artefacts.remove(level, window, ensemble) if self._artefacts else (level, [])
+        return Mended(mended, raw, hum, rails, remove_faults(mended, self._rule))
+
+    def level(self, mended: Mended, missing: Flags, window: Window, ensemble: int) -> Levelled:
+        tail, raw = window.tail(self._searched), mended.raw
+        whole = self._continued(mended.samples, tail, window)
+        level = whole - self._baseline.follow(whole, window, ensemble)
+
+        absent, railed, lifted = (
+            tail.cut(missing),
+            _under(mended.rails, len(raw)),
+            _under(mended.faults, len(raw)),
+        )
+        stuck, lost = find_stuck(raw, absent, self._settings.fs), missing.copy()
+        lost[tail.offset :] |= railed | stuck
+        level_in_tail = tail.cut(level)
+        traces = ChannelTraces(raw, mended.hum, level_in_tail, level_in_tail, absent, railed, stuck, lifted)
+        in_order = sorted(mended.rails + mended.faults, key=lambda fault: fault.first)
+        return Levelled(level, lost, traces, [fault.moved(tail.offset) for fault in in_order])
+
+    def finish(
+        self, levelled: Levelled, removed: Floats | None, window: Window, spans: list[slice], ensemble: int
+    ) -> ChannelProducts:
+        """`removed` is what a step across the channels takes out, from `window.begin` on."""
+        tail, clean, traces = window.tail(self._searched), levelled.level, levelled.traces
+        spikes = drawn(levelled.faults, window, self._rule.around)
+        if removed is not None:
+            clean, spikes = clean - self._removed.extend(window, removed), spikes + removed
         clean = self._below_high_edge(clean, window, ensemble)
-
-        level_in_tail = clean_in_tail = tail.cut(level)
-        if self._high < 0.5 or self._artefacts:
-            clean_in_tail = tail.cut(self._clean.extend(window, clean))
-        traces = ChannelTraces(
-            raw, hum, level_in_tail, clean_in_tail, absent, railed, _under(faults, len(raw))
-        )
+        if self._high < 0.5 or removed is not None:
+            traces = traces._replace(clean=tail.cut(self._clean.extend(window, clean)))
         verdicts = [self._quality.assess(traces, tail.span_in_tail(span), ensemble > 0) for span in spans]
-
-        lifted = [fault.moved(tail.offset) for fault in rails + faults] + artefacts
-        lifted.sort(key=lambda fault: fault.first)
-        return ChannelProducts(
-            clean, drawn(lifted, window, self._rule.around), self._events.new_in(lifted, window), verdicts
-        )
+        return ChannelProducts(clean, spikes, self._events.new_in(levelled.faults, window), verdicts)
 
     def _continued(self, mended: Floats, tail: Tail, window: Window) -> Floats:
         """The whole window without hum and faults, given its tail."""

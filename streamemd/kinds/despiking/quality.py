@@ -4,17 +4,20 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from streamemd.base.arrays import Flags, Floats
+from streamemd.kernels.numerics import quantile
 from streamemd.quality.assessment import Assessment, unmeasurable
 from streamemd.quality.clipping import is_clipped
-from streamemd.quality.dropouts import find_gaps, find_stuck, has_gap
+from streamemd.quality.dropouts import find_gaps, has_gap
 from streamemd.quality.error import bridging_error, noise_left, power_spectrum
 from streamemd.quality.lee import NoiseMeter
-from streamemd.quality.mains import hum_left
 
 _JUDGED_SPANS = 4  # the noise is measured over this many
-_TOO_MUCH_HUM = 0.25  # of the signal's deviation, left after the fit; the hum itself is five times the signal
-_BRAIN, _MUSCLE = (1.0, 20.0), (30.0, 100.0)  # Hz
+_TOO_MUCH_HUM = 1.0  # left after the fit, over the deviation of all else
+_LINE_BINS, _BESIDE_BINS = 2, 8  # either side
+_BRAIN, _BETA, _MUSCLE = (1.0, 20.0), (12.0, 22.0), (30.0, 100.0)  # Hz
 _TOO_MUCH_MUSCLE = 0.8  # the ratio of the deviations in those bands
 _RECOVERED, _LONGEST_RECOVERY = 2.5, 15  # times the size before a rail; spans
 
@@ -28,6 +31,7 @@ class ChannelTraces(NamedTuple):
     clean: Floats  # `level` less whatever else was asked for; the same array if nothing was
     missing: Flags
     railed: Flags
+    stuck: Flags
     lifted: Flags  # under a pop or a step
 
 
@@ -68,13 +72,15 @@ class ChannelQuality:
         if reason := self._lost(traces, span, reach):
             return Assessment(0.0, False, reason, percent, distance)
 
-        power, hum = power_spectrum(level[span]), hum_left(traces.hum[span])
-        seconds = len(level[span]) / self._fs
+        power, seconds = power_spectrum(level[span]), len(level[span]) / self._fs
+        hum, power_without_hum = _hum_left(power, traces.hum[span])
         # Each is 1 at the limit of what is usable.
         faults = {
-            "mains": hum / size / _TOO_MUCH_HUM,
+            "mains": hum / math.sqrt(max(power_without_hum.sum(), 1e-300)) / _TOO_MUCH_HUM,
             "noise": percent / self._rule.most_noise if percent > 0 else 0.0,
-            "muscle": _muscle_ratio(power, seconds) / _TOO_MUCH_MUSCLE if self._rule.muscle else 0.0,
+            "muscle": _muscle_ratio(power_without_hum, seconds) / _TOO_MUCH_MUSCLE
+            if self._rule.muscle
+            else 0.0,
         }
         score = 1 / (1 + min(math.hypot(*faults.values()), 1e9) ** 2)
         # Muscle raises the noise percent too, so it is the cause unless that is far worse.
@@ -97,11 +103,26 @@ class ChannelQuality:
         self._recovering = max(self._recovering - 1, 0) if size > _RECOVERED * self._usable_size else 0
         if self._recovering:
             return "clipped"
-        return "flat" if find_stuck(traces.raw, traces.missing, self._fs)[span].any() else ""
+        return "flat" if traces.stuck[span].any() else ""
+
+
+def _hum_left(power: Floats, hum: Floats) -> tuple[float, Floats]:
+    """The deviation of what still stands out where the hum was fitted, and the spectrum without that."""
+    if not hum.any():
+        return 0.0, power
+    line, rest = int(power_spectrum(hum).argmax()), power.copy()
+    near = slice(max(line - _LINE_BINS, 0), line + _LINE_BINS + 1)
+    beside = quantile(power[max(line - _BESIDE_BINS, 0) : line + _BESIDE_BINS + 1], 0.5)
+    rest[near] = np.minimum(power[near], 2 * beside)
+    return math.sqrt(max(power.sum() - rest.sum(), 0.0)), rest
 
 
 def _muscle_ratio(power: Floats, seconds: float) -> float:
-    brain, muscle = (power[round(low * seconds) : round(high * seconds)] for low, high in (_BRAIN, _MUSCLE))
-    # White noise fills the muscle's band too, but shows as strongly at the very top of the spectrum.
-    excess = muscle.sum() - len(muscle) * power[-1 - len(power) // 6 :].mean()
+    brain, beta, muscle = (
+        power[round(low * seconds) : round(high * seconds)] for low, high in (_BRAIN, _BETA, _MUSCLE)
+    )
+    # White noise fills the muscle's band too, but shows as strongly below it or at the very top.
+    excess = muscle.sum() - len(muscle) * max(
+        power[-1 - len(power) // 6 :].mean(), beta.sum() / max(len(beta), 1)
+    )
     return math.sqrt(max(excess, 0) / brain.sum()) if brain.any() else 0.0

@@ -1,4 +1,4 @@
-"""One window of EEG, PPG or a generic signal: each channel goes through its chain alone."""
+"""One window of EEG, PPG or a generic signal: a chain for each channel, and perhaps a step across them."""
 
 from typing import Any, ClassVar
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from streamemd.base.arrays import Flags, Floats
 from streamemd.base.threads import map_threads
-from streamemd.kinds.despiking.channel import Channel, ChannelProducts, Recipe
+from streamemd.kinds.despiking.across import AcrossStep
+from streamemd.kinds.despiking.channel import Channel, ChannelProducts, Levelled, Mended, Recipe
+from streamemd.kinds.despiking.common_steps import share_steps
 from streamemd.quality.rows import QUALITY, quality_rows
 from streamemd.result import EVENT
 from streamemd.streaming.settings import Settings
@@ -18,9 +20,10 @@ class DespikingStage:
     signals: ClassVar[tuple[str, ...]] = ("clean", "spikes")
     tables: ClassVar[dict[str, np.dtype[Any]]] = {"events": EVENT, "quality": QUALITY}
 
-    def __init__(self, settings: Settings, recipe: Recipe) -> None:
-        self._threads = settings.threads
+    def __init__(self, settings: Settings, recipe: Recipe, across: AcrossStep | None = None) -> None:
+        self._threads, self._across, self._removes = settings.threads, across, bool(settings.remove)
         self._channels = [Channel(settings, recipe) for _ in range(settings.channels)]
+        self._abrupt = recipe.faults.abrupt
         self._spans = Spans(settings.span)
         self.past, self.hop_share = self._channels[0].past, 0.5
 
@@ -36,19 +39,42 @@ class DespikingStage:
         return x, 250.0
 
     def process(self, window: Window, missing: Flags, ensemble: int) -> dict[str, Any]:
-        spans = self._spans.settled_in(window)
+        spans, numbers = self._spans.settled_in(window), range(len(self._channels))
 
-        def work(n: int) -> ChannelProducts:
-            return self._channels[n].process(window.samples[:, n], missing[:, n], window, spans, ensemble)
+        def mend(n: int) -> Mended:
+            return self._channels[n].mend(window.samples[:, n], missing[:, n], window)
 
-        channels = map_threads(work, range(len(self._channels)), self._threads)
+        def level(n: int) -> Levelled:
+            return self._channels[n].level(mended[n], missing[:, n], window, ensemble)
+
+        mended = map_threads(mend, numbers, self._threads)
+        if self._across:
+            share_steps([each.samples for each in mended], [each.faults for each in mended], self._abrupt)
+        levelled, across = map_threads(level, numbers, self._threads), None
+        if self._across:
+            levels, lost = (
+                np.array([each.level for each in levelled]),
+                np.array([each.lost for each in levelled]),
+            )
+            across = self._across.process(levels, lost, window, spans, ensemble)
+
+        def finish(n: int) -> ChannelProducts:
+            removed = across.removed[n] if across and self._removes else None
+            return self._channels[n].finish(levelled[n], removed, window, spans, ensemble)
+
+        channels = map_threads(finish, numbers, self._threads)
         events = [(n, event) for n, channel in enumerate(channels) for event in channel.events]
+        verdicts = [channel.verdicts for channel in channels]
+        if across:
+            events += across.events
+            verdicts = [
+                [doubts[n].added_to(own) for doubts, own in zip(across.doubts, verdicts[n], strict=True)]
+                for n in numbers
+            ]
         events.sort(key=lambda pair: pair[1].start_number)
         return {
             "clean": np.array([channel.clean for channel in channels]).T,
             "spikes": np.array([channel.spikes for channel in channels]).T,
             "events": np.array([(n, *event) for n, event in events], EVENT),
-            "quality": quality_rows(
-                window, spans, [channel.verdicts for channel in channels], missing, ensemble
-            ),
+            "quality": quality_rows(window, spans, verdicts, missing, ensemble),
         }

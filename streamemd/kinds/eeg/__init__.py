@@ -1,1 +1,1 @@
-"""What only EEG needs: blinks, muscle noise and synchrony."""
+"""What only EEG needs: eyes, muscle, motion and bad electrodes across the channels; and synchrony."""

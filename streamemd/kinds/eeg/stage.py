@@ -3,12 +3,17 @@
 import math
 from typing import ClassVar
 
+import numpy as np
+
+from streamemd.base.arrays import Flags, Floats
+from streamemd.kinds.despiking.across import Across
 from streamemd.kinds.despiking.channel import Recipe
 from streamemd.kinds.despiking.faults import FaultRule
 from streamemd.kinds.despiking.quality import QualityRule
 from streamemd.kinds.despiking.stage import DespikingStage
-from streamemd.kinds.eeg.artefacts import ArtefactRemover
+from streamemd.kinds.eeg.cap import Cap
 from streamemd.streaming.settings import Settings
+from streamemd.streaming.windows import Window
 
 _BAND = (0.1, math.inf)  # Hz; sleep's slow waves start at 0.5
 _WIDEST_POP_SECONDS = 0.06
@@ -16,6 +21,30 @@ _SHORTEST_BRAIN_SPIKE = 0.02  # seconds
 _STEP_SECONDS = 0.012  # an interictal spike takes twice as long to rise
 _FASTEST_HZ = 30.0
 _POP_DEVIATIONS = 5.0
+_WIDEST_CAP = 256
+
+
+class _Caps:
+    """The work across channels grows with their square, so a very wide stream is taken in parts."""
+
+    def __init__(self, settings: Settings) -> None:
+        size = math.ceil(settings.channels / math.ceil(settings.channels / _WIDEST_CAP))
+        self._parts = [
+            slice(at, min(at + size, settings.channels)) for at in range(0, settings.channels, size)
+        ]
+        self._caps = [Cap(settings, part.stop - part.start, settings.labels[part]) for part in self._parts]
+
+    def process(
+        self, level: Floats, lost: Flags, window: Window, spans: list[slice], ensemble: int
+    ) -> Across:
+        whole = Across(np.empty((len(level), level.shape[1] - window.begin)), [], [[] for _ in spans])
+        for cap, part in zip(self._caps, self._parts, strict=True):
+            found = cap.process(level[part], lost[part], window, spans, ensemble)
+            whole.removed[part] = found.removed
+            whole.events.extend((part.start + channel, event) for channel, event in found.events)
+            for doubts, more in zip(whole.doubts, found.doubts, strict=True):
+                doubts.extend(more)
+        return whole
 
 
 class EegStage(DespikingStage):
@@ -35,8 +64,7 @@ class EegStage(DespikingStage):
             abrupt=max(round(_STEP_SECONDS * fs), 2),
         )
         quality = QualityRule(most_noise=100, fastest=_FASTEST_HZ, muscle=True)
-        artefacts = ArtefactRemover if settings.remove else None
-        super().__init__(settings, Recipe(rule, _BAND, quality, round(3 * fs), artefacts))
+        super().__init__(settings, Recipe(rule, _BAND, quality, round(3 * fs)), _Caps(settings))
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:

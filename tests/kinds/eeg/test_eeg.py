@@ -80,7 +80,8 @@ def test_each_channel_has_its_own_verdict_and_none_touches_another():
         "": EEG + 30_000,
         "flat": 0 * EEG,
         "clipped": np.clip(EEG, -10, 10),
-        "mains": EEG + 2000 * np.sin(2 * np.pi * 50 * T),
+        "mains": EEG
+        + (2000 + 300 * np.sin(2 * np.pi * T)) * np.sin(2 * np.pi * 50 * T),  # too unsteady to fit
         "muscle": EEG + band(80 * rng.standard_normal(len(T)), FS, 30, 60),
         "noise": EEG + 100 * rng.standard_normal(len(T)),
         "gap": np.nan * EEG,
@@ -91,6 +92,10 @@ def test_each_channel_has_its_own_verdict_and_none_touches_another():
             reason
         )
     assert np.array_equal(result.clean[:, 0], process(channels[""], FS, "eeg").clean)
+
+
+def test_hum_that_is_removed_well_condemns_nothing():
+    assert process(EEG + 2000 * np.sin(2 * np.pi * 50 * T), FS, "eeg").quality["usable"].mean() > 0.9
 
 
 def test_noise_percent_follows_added_white_noise():
