@@ -53,6 +53,7 @@ def recordings(tmp_path_factory):
         ("holter", "wfdb", ["MLII", "V5"], 1),
         ("ptbxl/HR06004", "wfdb", INDEPENDENT, 1),
         ("night", "edf", ["ECG I"], 12),
+        ("cap", "edf", ["Fp1", "Fp2", "C3", "C4"], 1),
     ]:
         noise = [ecg_noise(len(ecg), 360, white=0.01, seed=n) for n in range(len(labels))]
         writer = WRITERS[form](folder / name, Description(360.0, labels, ["mV"] * len(labels)))

@@ -1,4 +1,7 @@
-"""Seeded faults of a wireless sensor, for testing whatever consumes its stream. See docs/reference/faults.md."""
+"""Seeded faults of a wireless sensor, for testing whatever consumes its stream.
+
+See docs/reference/faults.md.
+"""
 
 import math
 import random

@@ -34,7 +34,7 @@ _POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its 
 
 
 class Processor:
-    """Turns the raw blocks of one run of a stream into the events of its products. See docs/reference/faults.md."""
+    """Turns the raw blocks of one run into the events of its products. See docs/reference/faults.md."""
 
     def __init__(
         self,

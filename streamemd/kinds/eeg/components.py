@@ -61,7 +61,7 @@ def along(
     weights, pattern = direction / size @ calm.whitener, pattern / size
     for other in others:
         weights = weights - (weights @ other.pattern) * other.weights
-    weights = weights / max(weights @ pattern, 0.1) if others else weights
+    weights = weights / max(float(weights @ pattern), 0.1) if others else weights
     course = weights @ bands.waves
     power = running_mean(course * course, half)
     gate = _gate(power, half)

@@ -42,5 +42,7 @@ class EyePatterns:
         cosines: list[float] = []
         for known in self._known:
             other = calm.whitener @ (known.sum[used] / np.maximum(known.weight[used], 1e-300))
-            cosines.append(abs(white @ other) / max(np.sqrt((white @ white) * (other @ other)), 1e-300))
+            cosines.append(
+                abs(float(white @ other)) / float(np.sqrt((white @ white) * (other @ other)) + 1e-300)
+            )
         return int(np.argmax(cosines)) if cosines and max(cosines) > _SAME else None

@@ -1,4 +1,4 @@
-"""Artefacts across the channels of a simulated cap, and the brain activity that must outlast their removal."""
+"""Artefacts on a simulated cap, and the brain activity that must outlast their removal."""
 
 import numpy as np
 import pytest
