@@ -23,6 +23,7 @@ import numpy as np
 import streamemd
 from streamemd.base.arrays import Floats
 from streamemd.decomposition.sifting.noise_modes import clear_cache
+from streamemd.simulation.cap import CAP, cap_blinks, jaw_clenches, simulated_cap
 from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 from streamemd.simulation.eeg import synthetic_eeg
 from tools.peak_memory import peak_bytes
@@ -125,9 +126,9 @@ def million() -> None:
     )
 
 
-def _times_real_time(x: Floats, fs: float, kind: str) -> float:
+def _times_real_time(x: Floats, fs: float, kind: str, **options: Any) -> float:
     """Once the context has filled, as it has for nearly all of a live stream."""
-    pipeline, second = streamemd.Pipeline(fs, x.shape[1], kind), round(fs)
+    pipeline, second = streamemd.Pipeline(fs, x.shape[1], kind, **options), round(fs)
     pipeline.push(x[: 13 * second])
     pushes = [
         (partial(pipeline.push, x[at : at + 3 * second]), 1) for at in range(13 * second, len(x), 3 * second)
@@ -149,6 +150,10 @@ def channels() -> None:
         pace = _times_real_time(eeg(count, fs), fs, "eeg")
         memory = f" ({peak_gigabytes() * 1000:.0f} MB)" if count == 64 else ""
         print(f"| {count} channels at {fs} Hz | {pace:.1f}{memory} | {count * pace:.0f} |")
+    labels = (CAP * 4)[:64]
+    x = simulated_cap(22, 500, labels) + cap_blinks(11_000, 500, labels) + jaw_clenches(11_000, 500, labels)
+    pace = _times_real_time(x, 500, "eeg", labels=labels, remove="all")
+    print(f'64 channels at 500 Hz with blinks, clenches and remove="all": {pace:.1f} times real time')
 
 
 PARTS = {part.__name__: part for part in (channels, peers, threads, length, million)}

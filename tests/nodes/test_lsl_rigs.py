@@ -173,7 +173,7 @@ def test_outputs_keep_locations_reference_and_scaling(pylsl, start, address):
     assert clean.findtext("reference/label") == modes.findtext("reference/label") == "Cz"
     assert fields(modes, "location/X") == ["-60", "-60", "60", "60"]
     quality = description(pylsl, f"{output}-quality")
-    assert fields(quality, "label")[-3:] == ["ensemble", "error", "reason"]
+    assert fields(quality, "label")[-4:] == ["ensemble", "error", "rebuilt", "reason"]
     assert fields(quality, "codes/code/text")[1:] == list(CODES["reason"][1:])
     with closing(open_source(parse_address(source, bind=False))) as other:
         assert other.read(PATIENCE).layout.units == ("counts of 0.1 microvolts",) * 2

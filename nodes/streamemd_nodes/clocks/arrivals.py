@@ -6,7 +6,8 @@ from collections import deque
 _SLOT_SECONDS, _SLOTS = 0.5, 7
 TOLERANCE_SECONDS = 0.03  # by which a link's least latency may fall
 _EARLIEST, _LATEST = -0.25, 5.0  # the lag of stamps that are on the local clock
-_FAR_SECONDS = 60.0  # no backlog is as long
+_UNIX_SECONDS = 1e9  # no machine has been on for so long
+_BURST_SECONDS = 0.25  # a lag that falls by more is no live device's
 
 
 class Arrivals:
@@ -38,8 +39,12 @@ class Arrivals:
         oldest, newest = self._first_lags or (0.0, 0.0)
         if oldest > _EARLIEST and newest < _LATEST:
             return False
-        if min(abs(oldest), abs(newest)) > _FAR_SECONDS:
+        if min(abs(oldest), abs(newest)) > _UNIX_SECONDS:
             return True
         if len(self._lags) <= 3 and not must_say:
             return None
-        return self.is_live and not _EARLIEST < self.least_lag < _LATEST
+        # Arrivals say nothing of when the samples of a burst were taken, so it keeps its stamps.
+        keeps_pace = (
+            len(self._lags) > 2 and min(self._lags[0], self._lags[1]) - self.least_lag < _BURST_SECONDS
+        )
+        return keeps_pace and not _EARLIEST < self.least_lag < _LATEST

@@ -20,6 +20,7 @@ _FLOOR_PIECES = 5
 _WATCH_SECONDS, _WATCH_STRIDES = 0.3, 3  # of stamps after a rise
 _LEARNING_SECONDS = 4.0  # of stamps, held at most for want of a habit
 _PATIENCE_SECONDS = 1.0  # of silence, in case no more come
+_FIRST_PATIENCE_SECONDS = 1.5  # more, so that large packets do not pass for one burst
 _MOST_HELD_VALUES = 2**22
 
 
@@ -53,6 +54,7 @@ class Numbering:
             return []
         habit = self.clock.habit
         patience = _PATIENCE_SECONDS + 2 * (habit or self._declared).stride
+        patience += _FIRST_PATIENCE_SECONDS * (self.is_foreign is None)
         must_judge = now > self._arrivals[-1] + patience or self._data.size > _MOST_HELD_VALUES
         if self.is_foreign is None:
             self.is_foreign = self.clock.arrivals.is_foreign(must_judge)

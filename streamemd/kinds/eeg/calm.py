@@ -12,7 +12,7 @@ from streamemd.kinds.eeg.bands import EegBands
 BLOCK_SECONDS = 0.5
 _BLOCKS, _CALM_SHARE = 120, 0.5
 _KEPT_SAMPLES = 48  # of a block; a covariance needs no more
-_REFRESH = 6  # blocks
+_REFRESH, _ENOUGH_BLOCKS = 6, 24  # blocks
 _DEGREES_OF_FREEDOM = 14  # in a block of the narrowest band
 
 
@@ -53,9 +53,10 @@ class Calm:
         is_stale = self._new >= min(_REFRESH, 1 + len(self._blocks) // 8)
         if is_stale or self._used is None or (used != self._used).any():
             self._new, self._used = 0, used.copy()
-            calm = self._calmest(
-                used, [block for block in self._blocks if block.good[used].all()] or list(self._blocks)
-            )
+            blocks = [block for block in self._blocks if block.good[used].all()]
+            # An electrode that has only just recovered must not leave a block or two to stand for calm.
+            is_enough = len(blocks) >= min(_ENOUGH_BLOCKS, len(self._blocks) / 2)
+            calm = self._calmest(used, blocks if is_enough else list(self._blocks))
             self._backgrounds = [_background(band, len(calm)) for band in _joined(calm, used)] if calm else []
         return self._backgrounds
 
