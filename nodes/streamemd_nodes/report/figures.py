@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamemd import TwelveLead
+from streamemd.base.arrays import runs
 from streamemd.plotting.panels import (
     CLEAN,
     LIFTED,
@@ -108,7 +109,10 @@ def error(figure: Any, subject: Subject, timeline: Timeline) -> None:
     edges = bins.edges / _time_axis(grid[-1], subject)
     for axes, n in zip(grid, subject.drawn, strict=True):
         axes.stairs(np.nan_to_num(bins.high[:, n]), edges, color=CLEAN, fill=True)
+        lacking = runs(bins.count[:, n] == 0)  # left blank, they would read as free of error
+        shade(axes, edges[lacking[:, 0]], edges[lacking[:, 1]])
         name(axes, subject.label(n), subject.unit(n))
+    legend(figure)
 
 
 def heart_rate(figure: Any, subject: Subject, timeline: Timeline, channels: list[int]) -> None:
