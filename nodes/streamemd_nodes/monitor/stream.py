@@ -104,20 +104,23 @@ class Stream:
         patience = max(_SILENCE_SECONDS, 3 * self._last_block / self.rings["clean"].layout.fs)
         return "silent" if now - self.heard > patience else "live"
 
+    def _recent_spans(self, channel: int) -> list[Span]:
+        return list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
+
     def quality(self, channel: int) -> tuple[float | None, str]:
         """The mean score of the last few spans, and the latest reason among them."""
-        spans = list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
+        spans = self._recent_spans(channel)
         reason = next((span.reason for span in reversed(spans) if span.reason), "")
         return statistics.fmean(span.score for span in spans) if spans else None, reason
 
     def error(self, channel: int) -> float | None:
         """The largest estimated error of the last few spans."""
-        spans = list(self.spans.get(channel, ()))[-_RECENT_SPANS:]
+        spans = self._recent_spans(channel)
         return max((span.error for span in spans if span.error is not None), default=None)
 
     def is_rebuilt(self, channel: int) -> bool:
         """Whether any of the last few spans was made from other channels."""
-        return any(span.rebuilt for span in list(self.spans.get(channel, ()))[-_RECENT_SPANS:])
+        return any(span.rebuilt for span in self._recent_spans(channel))
 
     def worst_channel(self) -> int:
         count = len(self.rings["clean"].layout.channels)

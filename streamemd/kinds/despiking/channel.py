@@ -39,6 +39,7 @@ class Mended(NamedTuple):
     samples: Floats
     raw: Floats
     hum: Floats
+    railed: Flags
     rails: list[Fault]
     faults: list[Fault]
 
@@ -80,21 +81,18 @@ class Channel:
         raw = np.ascontiguousarray(tail.cut(samples))
         mended = raw.copy()
         rails = remove_rails(mended, self._rule)
+        railed = _under(rails, len(raw))
         hum = fit_mains(mended, self._settings.fs, self._settings.mains)
-        hum[tail.cut(missing) | _under(rails, len(raw))] = 0  # a line across them has none
+        hum[tail.cut(missing) | railed] = 0  # a line across them has none
         mended -= hum
-        return Mended(mended, raw, hum, rails, remove_faults(mended, self._rule))
+        return Mended(mended, raw, hum, railed, rails, remove_faults(mended, self._rule))
 
     def level(self, mended: Mended, missing: Flags, window: Window, ensemble: int) -> Levelled:
         tail, raw = window.tail(self._searched), mended.raw
         whole = self._continued(mended.samples, tail, window)
         level = whole - self._baseline.follow(whole, window, ensemble)
 
-        absent, railed, lifted = (
-            tail.cut(missing),
-            _under(mended.rails, len(raw)),
-            _under(mended.faults, len(raw)),
-        )
+        absent, railed, lifted = tail.cut(missing), mended.railed, _under(mended.faults, len(raw))
         stuck, lost = find_stuck(raw, absent, self._settings.fs), missing.copy()
         lost[tail.offset :] |= railed | stuck
         level_in_tail = tail.cut(level)

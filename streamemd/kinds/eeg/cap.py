@@ -17,6 +17,7 @@ from streamemd.kinds.eeg.episodes import Episodes
 from streamemd.kinds.eeg.evidence import Evidence
 from streamemd.kinds.eeg.muscle import find_muscle
 from streamemd.kinds.eeg.patterns import EyePatterns
+from streamemd.kinds.eeg.sites import sites_of
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.spans import Spans
 from streamemd.streaming.windows import Tail, Window
@@ -41,7 +42,8 @@ class Cap:
         self._wanted = settings.remove
         self._removed = [kind for kind, option in _OPTIONS.items() if option in settings.remove]
         self._calm, self._blocks = Calm(), Spans(round(BLOCK_SECONDS * fs))
-        self._electrodes, self._evidence = Electrodes(fs, channels, labels), Evidence(fs, channels, labels)
+        sites = sites_of(labels or [""] * channels)
+        self._electrodes, self._evidence = Electrodes(fs, sites), Evidence(fs, sites)
         self._eyes = EyePatterns()
         depth = min(max(round(math.log2(fs / 4)), 4), 12)
         self._modes = StreamModes(modes=depth, siftings=3, seed=settings.seed)

@@ -1,13 +1,10 @@
 """Bad electrodes: found by their disagreement with the others, and rebuilt from those."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from streamemd.base.arrays import Flags, Floats
-from streamemd.base.channels import type_in_words
-from streamemd.base.montage import position
 from streamemd.kinds.eeg.calm import Calm
+from streamemd.kinds.eeg.sites import Sites
 
 _NEWEST_WEIGHT, _FEWEST_BLOCKS = 0.22, 4
 _FOUND_AFTER_BLOCKS = 8
@@ -21,12 +18,12 @@ _NEIGHBOURS = 4
 class Electrodes:
     """`reasons` says what is wrong with each; it is empty for a good one."""
 
-    def __init__(self, fs: float, channels: int, labels: Sequence[str]) -> None:
+    def __init__(self, fs: float, sites: Sites) -> None:
+        channels = len(sites.places)
         self.reasons = np.full(channels, "", "U16")
         self.may_be_brain = np.zeros(channels, np.bool_)  # bad, but with large fast waves, as in a seizure
         self._fs, self._lag = fs, max(round(fs / 60), 1)
-        self._is_scalp = np.array([type_in_words(label) != "eog" for label in labels or [""] * channels])
-        self._places = np.array([position(label) or (np.nan, np.nan) for label in labels or [""] * channels])
+        self._places, self._is_scalp = sites.places, ~sites.is_eog
         self._correlation, self._weight = np.zeros((channels, channels)), np.zeros((channels, channels))
         self._log_size, self._hertz, self._blocks = np.zeros(channels), np.zeros(channels), 0
         self._predictors: dict[int, tuple[Flags, Floats]] = {}

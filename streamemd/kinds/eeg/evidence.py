@@ -1,20 +1,17 @@
 """What a slow component is. Being large is no evidence: a seizure is, and so is a K-complex."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from streamemd.base.arrays import Flags, Floats, runs
-from streamemd.base.channels import type_in_words
-from streamemd.base.montage import position
 from streamemd.kernels.running import running_mean
 from streamemd.kinds.eeg.components import Component
+from streamemd.kinds.eeg.sites import Sites
 
 _FRONT, _CROWN = 0.55, 0.5  # the least y by the eyes; the radius within which no eye is the largest
 _EYE_DEVIATIONS, _EYE_HZ, _EYE_SHARPNESS = 5.5, 6.0, 0.04
 _FAMILIAR_DEVIATIONS = 3.0
 _OTHER_TEMPLE = 0.35
-_BLINK_DEVIATIONS, _BLINK_SECONDS, _BLINK_UNDERSHOOT = 5.0, (0.06, 0.32), 0.6
+_BLINK_SECONDS, _BLINK_UNDERSHOOT = (0.06, 0.32), 0.6
 _SMOOTHING_SECONDS = 0.03  # either side; alpha would break a hump up
 _BLINK_SHARPNESS = 0.012
 _HEADBAND_UNDERSHOOT = 0.9  # its amplifier cuts low frequencies
@@ -24,10 +21,9 @@ _ALIKE_IF_NOISY = 0.8
 
 
 class Evidence:
-    def __init__(self, fs: float, channels: int, labels: Sequence[str]) -> None:
+    def __init__(self, fs: float, sites: Sites) -> None:
         self._fs = fs
-        x, y = np.array([position(label) or (np.nan, np.nan) for label in labels or [""] * channels]).T
-        is_eog = np.array([type_in_words(label) == "eog" for label in labels or [""] * channels])
+        (x, y), is_eog = sites.places.T, sites.is_eog
         self._by_eyes, self._is_crown = is_eog | (y > _FRONT), np.hypot(x, y) < _CROWN
         self._temples = (x < -0.4) & (y > 0.2), (x > 0.4) & (y > 0.2)
         # A headband's reference lies on the forehead, so there a blink is largest far from the eyes.
@@ -66,9 +62,7 @@ class Evidence:
         if not is_headband and component.sharpness > _BLINK_SHARPNESS:  # it could be an epileptic sharp wave
             return False
         undershoot = _HEADBAND_UNDERSHOOT if is_headband else _BLINK_UNDERSHOOT
-        return component.deviations > _BLINK_DEVIATIONS and self._is_hump(
-            component.weights @ slow, component.peak, undershoot
-        )
+        return self._is_hump(component.weights @ slow, component.peak, undershoot)
 
     def _is_sideways(self, pattern: Floats, largest: int, used: Flags) -> bool:
         left, right = (temple[used] for temple in self._temples)

@@ -7,11 +7,11 @@ from streamemd.base.arrays import Flags, Floats
 from streamemd.filters.bands import Bands
 from streamemd.kernels.numerics import deviation
 from streamemd.kinds.ecg.quality.heartbeats import RATE, RHYTHM, is_fibrillating, noise_ratio
+from streamemd.kinds.ecg.quality.mains import hum_left
 from streamemd.quality.assessment import Assessment, unmeasurable
 from streamemd.quality.clipping import is_clipped
 from streamemd.quality.dropouts import find_flat, find_gaps, has_gap, intact_around
 from streamemd.quality.lee import NoiseMeter
-from streamemd.quality.mains import hum_left
 
 _BAND = (0.8, 40.0)  # Hz; the cleaner deals well with what lies outside
 _TOO_NOISY = 0.2  # the noise ratio that scores one half
