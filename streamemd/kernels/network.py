@@ -93,7 +93,6 @@ def _in_lanes(weights: Singles) -> Singles:
 @cache
 def trained(package: str) -> Network:
     """The network whose weights lie in that package."""
-    """The packaged network `beats` or `waves`."""
     with (files(package) / "weights.npz").open("rb") as file, np.load(file) as arrays:
         return Network(**arrays)
 

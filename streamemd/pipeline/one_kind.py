@@ -20,12 +20,13 @@ from streamemd.base.checks import (
 from streamemd.base.errors import StreamemdError
 from streamemd.base.threads import thread_count
 from streamemd.filters.drift import fit_drift
+from streamemd.kinds.ecg.species import PACES
 from streamemd.kinds.ecg.stage import EcgStage
 from streamemd.kinds.eeg.stage import EegStage
 from streamemd.kinds.generic import GenericStage
 from streamemd.kinds.ppg import PpgStage
 from streamemd.pipeline.published_modes import MOST_MODES, PublishedModes
-from streamemd.result import MODE_STATS, Result
+from streamemd.result import BEAT, MODE_STATS, Result
 from streamemd.streaming.gaps import bridge, longest_bridge
 from streamemd.streaming.overlap_add import OverlapAdd
 from streamemd.streaming.settings import MAINS_CHOICES, Settings
@@ -37,7 +38,7 @@ _MOST_CHANNELS = 4096
 _USUAL_REALISATIONS, _MOST_REALISATIONS = 16, 512
 _THREADED_REALISATIONS = 64  # with fewer, threads spend more on the GIL than they gain
 _REMOVABLE = ("blinks", "muscle", "motion", "channels")
-_POSITIONS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "start", "stop")
+_POSITIONS = {"start", "stop", *(name for name in BEAT.names or () if BEAT[name].kind == "i")} - {"channel"}
 
 
 class Pipeline:
@@ -80,6 +81,8 @@ class Pipeline:
         For several channels. By default one, or every core from 64 realisations on. It changes no result.
     labels : list of str, optional
         One for each channel. For EEG, 10-20 names and EOG channels help to tell the eyes from the brain.
+    species : {"human", "neonate", "dog", "rabbit", "rat", "mouse"}
+        ECG only: whose heart it is. A small heart's waves are shorter, and need a higher `fs`.
 
     Examples
     --------
@@ -105,6 +108,7 @@ class Pipeline:
         start: int = 0,
         threads: int | None = None,
         labels: Sequence[str] | None = None,
+        species: str = "human",
     ) -> None:
         stage = KINDS[one_of("kind", kind, KINDS)]
         fs = within(f"fs for {kind}", positive("fs", fs), *stage.rates, "Hz")
@@ -127,6 +131,7 @@ class Pipeline:
             if threads is None and self._ensemble < _THREADED_REALISATIONS
             else thread_count(threads),
             labels=() if labels is None else tuple(labels_of(labels, channels)),
+            species=_checked_species(species, kind),
         )
         self._stage = stage(self._settings)
         self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
@@ -199,7 +204,7 @@ class Pipeline:
         for name, fields in self._tables.items():
             rows = products[name] = _join_rows([part[name] for part in done], fields)
             if self._settings.start and len(rows):
-                for field in set(_POSITIONS).intersection(fields.names or ()):
+                for field in _POSITIONS.intersection(fields.names or ()):
                     rows[field][rows[field] >= 0] += self._settings.start
         start, self._next_number = self._next_number, self._next_number + len(products["clean"])
         return Result(start=start, **products)
@@ -238,6 +243,12 @@ def _checked_artefacts(remove: Any, kind: str) -> frozenset[str]:
         raise StreamemdError(f"remove is for eeg only; leave it out for {kind}")
     chosen = frozenset(one_of("remove", name, (*_REMOVABLE, "all")) for name in names)
     return frozenset(_REMOVABLE) if "all" in chosen else chosen
+
+
+def _checked_species(species: Any, kind: str) -> str:
+    if one_of("species", species, PACES) != "human" and kind != "ecg":
+        raise StreamemdError(f"species is for ecg only; leave it out for {kind}")
+    return species
 
 
 def _join_rows(parts: list[Any], fields: np.dtype[Any]) -> Any:

@@ -12,7 +12,10 @@ from streamemd.result.frames import as_frames
 BEAT = np.dtype(
     [(name, np.int64) for name in ("channel", "r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off")]
     + [(name, np.float64) for name in ("rr", "heart_rate", "confidence")]
+    + [(name, np.int64) for name in ("peak", "t_on", "t_peak", "t_off")]
+    + [("st", np.float64), ("kind", "U1")]
 )
+LONE_P = np.dtype([(name, np.int64) for name in ("channel", "p_on", "p_peak", "p_off")])
 
 EVENT = np.dtype(
     [(name, np.int64) for name in ("channel", "start", "stop")]
@@ -41,7 +44,11 @@ class Result:
         ECG: the waves lifted out of `clean`, and zero between them.
     beats : structured ndarray
         ECG: a row for each beat and lead. Marks are sample numbers, -1 where there is no such wave;
-        `rr` is in seconds, and NaN for the first beat and after a gap.
+        `rr` is in seconds, and NaN for the first beat and after a gap. `r` is common to the leads, and
+        `peak` is this lead's own tip. `st` is the level 60 ms after the QRS, over the PR segment, in the
+        input's units. `kind` is "N", "S" (supraventricular and early), "V" or "Q" (cannot tell).
+    lone_p : structured ndarray
+        ECG: a row for each P wave that leads no beat, and lead.
     spikes : ndarray
         Other kinds: what was lifted out or removed. A step is shown fading away, though it stays removed.
     events : structured ndarray
@@ -64,6 +71,7 @@ class Result:
     events: Rows | None = None
     modes: Floats | None = None
     mode_stats: Rows | None = None
+    lone_p: Rows | None = None
 
     def to_frames(self, fs: float | None = None, channels: Sequence[str] | None = None) -> dict[str, Any]:
         """A pandas frame for each product, by name; absent marks are `<NA>`.

@@ -19,6 +19,7 @@ class Settings:
     start: int
     threads: int
     labels: tuple[str, ...] = ()  # one for each channel, or none
+    species: str = "human"
 
     @property
     def span(self) -> int:

@@ -5,18 +5,11 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from streamemd.base.arrays import Floats
-from tools.training.strips import ANY, NONE, QRS, P, Strip, T
+from tools.training.chance import either_sign, log_uniform
+from tools.training.strips import NONE, QRS, P, Strip, T
 
 _FS = 250.0
 _LENGTH = 3000
-
-
-def log_uniform(rng: Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** rng.random())
-
-
-def either_sign(rng: Generator, positive: float = 0.5) -> int:
-    return 1 if rng.random() < positive else -1
 
 
 def oscillation(rng: Generator, count: int, cycles: float, disorder: float) -> Floats:
@@ -76,11 +69,6 @@ def rebuilt(rng: Generator, strip: Strip, strength: float) -> Strip:
         samples += size * oscillation(rng, len(samples), cycles, 0.05 if flutter else 1)
     beats = np.interp(strip.beats[~removed[run[strip.beats]]], edges, moved).astype(np.int64)
     return Strip(samples, strip.fs, labels, beats, strip.name)
-
-
-def ventricular_fibrillation(rng: Generator) -> Strip:
-    samples = oscillation(rng, _LENGTH, rng.uniform(3.8, 8) / _FS, rng.uniform(0.4, 1.2))
-    return Strip(samples, _FS, np.full(_LENGTH, ANY & ~P, np.uint8), np.empty(0, np.int64))
 
 
 def _bump(seconds: float, skew: float, power: float) -> Floats:

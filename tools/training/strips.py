@@ -1,7 +1,5 @@
 """Labelled stretches of one lead, and reading them from the public databases."""
 
-import tarfile
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,17 +10,17 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from streamemd.base.arrays import Flags, Floats, Indices
-from tools.training.split import NOISE_CHANNELS, NOISE_SAMPLES, TRAINED_ON
+from tools.training.databases import BEAT_SYMBOLS, Databases, bridged
 
 Labels = NDArray[np.uint8]
 
 # A sample's label is the set of classes that it may belong to, so that partial knowledge can be used.
 NONE, P, QRS, T = 1, 2, 4, 8
 ANY = NONE | P | QRS | T
-UNMARKED = ANY | 16  # not even the beats are known here
+BEATS_UNKNOWN, FIBRILLATING = 16, 32  # further flags, for the beat network
+UNMARKED = ANY | BEATS_UNKNOWN
 
 _WAVES = {"p": P, "N": QRS, "t": T}
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
 
 @dataclass(frozen=True)
@@ -35,31 +33,24 @@ class Strip:
     anchors: Indices | None = None  # places worth showing more often than the rest
 
 
-def read_ludb(data: Path) -> Iterator[Strip]:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = data / "ludb"
-        if (folder / "ludb.tar.xz").exists():
-            with tarfile.open(folder / "ludb.tar.xz") as archive:
-                archive.extractall(scratch, filter="data")
-            folder = Path(scratch) / "ludb"
-        for name in TRAINED_ON["ludb"]:
-            record = wfdb.rdrecord(str(folder / name))
-            for lead, samples in zip(record.sig_name, record.p_signal.T, strict=True):
-                marks = wfdb.rdann(str(folder / name), lead)
-                beats = marks.sample[np.array(marks.symbol) == "N"]
-                if len(beats) < 3:
-                    continue
-                labels = np.full(len(samples), UNMARKED, np.uint8)
-                labels[marks.sample[0] : marks.sample[-1]] = NONE
-                for wave, onset, offset in _limits(marks):
-                    labels[onset:offset] = wave
-                yield Strip(samples.copy(), record.fs, labels, beats, lead)
+def read_ludb(databases: Databases) -> Iterator[Strip]:
+    for path in databases.for_training("ludb"):
+        record = wfdb.rdrecord(path)
+        for lead, samples in zip(record.sig_name, record.p_signal.T, strict=True):
+            marks = wfdb.rdann(path, lead)
+            beats = marks.sample[np.array(marks.symbol) == "N"]
+            if len(beats) < 3:
+                continue
+            labels = np.full(len(samples), UNMARKED, np.uint8)
+            labels[marks.sample[0] : marks.sample[-1]] = NONE
+            for wave, onset, offset in _limits(marks):
+                labels[onset:offset] = wave
+            yield Strip(samples.copy(), record.fs, labels, beats, lead)
 
 
-def read_qtdb_waves(data: Path) -> Iterator[Strip]:
+def read_qtdb_waves(databases: Databases, database: str) -> Iterator[Strip]:
     """The experts' beats. They marked both leads at once, so limits get some slack."""
-    for name in TRAINED_ON["qtdb"]:
-        path = str(data / "qtdb" / name)
+    for path in databases.for_training(database):
         record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "q1c")
         labels = np.full(record.sig_len, ANY, np.uint8)
         for wave, onset, offset in _limits(marks):
@@ -73,39 +64,22 @@ def read_qtdb_waves(data: Path) -> Iterator[Strip]:
             yield Strip(samples.copy(), record.fs, labels, beats, anchors=beats)
 
 
-def read_holters(data: Path, database: str) -> Iterator[Strip]:
+def read_holters(databases: Databases, database: str) -> Iterator[Strip]:
     """Long records whose beats and rhythms are labelled: each lead, and their sum and difference."""
-    for name in TRAINED_ON[database]:
-        path = data / database / name
-        if not path.with_suffix(".atr").exists():
+    for path in databases.for_training(database):
+        if not Path(f"{path}.atr").exists():
             continue
-        record, marks = wfdb.rdrecord(str(path)), wfdb.rdann(str(path), "atr")
-        leads = [_bridged(lead) for lead in record.p_signal.T]
+        record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
+        leads = [bridged(lead) for lead in record.p_signal.T]
         symbols = np.array(marks.symbol)
-        is_beat = np.isin(symbols, _BEAT_SYMBOLS)
+        is_beat = np.isin(symbols, BEAT_SYMBOLS)
         beats = marks.sample[is_beat]
         labels = _holter_labels(leads[0], record.fs, marks, is_beat)
-        if database == "cudb":
-            anchors = np.arange(marks.sample[symbols == "["][0], marks.sample[symbols == "]"][0], 250)
-        else:
-            anchors = _rare_events(marks.sample, symbols)
+        anchors = _rare_events(marks.sample, symbols)
         if len(leads) == 2:
             leads += [leads[0] + leads[1], leads[0] - leads[1]]
         for lead, samples in zip(("first", "second", "sum", "difference"), leads, strict=False):
             yield Strip(samples, record.fs, labels, beats, lead, anchors)
-
-
-def read_noise(data: Path) -> dict[str, list[Floats]]:
-    """Recorded noise by kind, scaled to unit deviation above 1 Hz (wander: as a whole)."""
-    high_pass = signal.butter(2, 1, "high", fs=360, output="sos")
-    noise = {}
-    for kind, channels in NOISE_CHANNELS.items():
-        record = wfdb.rdrecord(str(data / "nstdb" / kind), sampto=NOISE_SAMPLES, channels=list(channels))
-        noise[kind] = [
-            (x - x.mean()) / (x if kind == "bw" else signal.sosfiltfilt(high_pass, x)).std()
-            for x in record.p_signal.T
-        ]
-    return noise
 
 
 def _limits(marks: wfdb.Annotation) -> Iterator[tuple[int, int, int]]:
@@ -114,11 +88,6 @@ def _limits(marks: wfdb.Annotation) -> Iterator[tuple[int, int, int]]:
     for i, symbol in enumerate(symbols):
         if symbol in _WAVES:
             yield _WAVES[symbol], at[i - (symbols[i - 1] == "(")], at[i + (symbols[i + 1] == ")")]
-
-
-def _bridged(lead: Floats) -> Floats:
-    present = np.flatnonzero(np.isfinite(lead))
-    return np.interp(np.arange(len(lead)), present, lead[present])
 
 
 def _rare_events(at: Indices, symbols: NDArray[np.str_]) -> Indices:
@@ -158,8 +127,7 @@ def _holter_labels(lead: Floats, fs: float, marks: wfdb.Annotation, is_beat: Fla
     labels[around(beats, -0.012, 0.012)] = QRS
     labels[around(beats[kinds == "V"], -0.03, 0.04)] = QRS
 
-    for begin, end in zip(marks.sample[symbols == "["], marks.sample[symbols == "]"], strict=True):
-        labels[begin:end] = ANY & ~P
-        # Fibrillation starts as a tachycardia, in which beats are neither right nor wrong.
-        labels[begin : min(end, begin + round(3 * fs))] = UNMARKED
+    ends = np.append(marks.sample[symbols == "]"], len(lead))
+    for begin in marks.sample[symbols == "["]:
+        labels[begin : ends[ends > begin][0]] = UNMARKED & ~P
     return labels

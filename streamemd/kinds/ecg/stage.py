@@ -4,14 +4,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from streamemd.base.arrays import Flags, Floats, Rows
+from streamemd.base.arrays import Flags, Floats
 from streamemd.base.errors import StreamemdError
 from streamemd.base.threads import map_threads
 from streamemd.filters.mains import fit_mains
-from streamemd.kinds.ecg.beats.rhythm import Heartbeat, Rhythm
+from streamemd.kinds.ecg.beat_kinds.classifier import BeatKinds
+from streamemd.kinds.ecg.beats.rhythm import Rhythm
 from streamemd.kinds.ecg.lead import Lead, LeadInput, LeadProducts
+from streamemd.kinds.ecg.rows import beat_rows, lone_p_rows
+from streamemd.kinds.ecg.species import LEAST_RATE, in_human_time
 from streamemd.quality.rows import QUALITY, quality_rows
-from streamemd.result import BEAT
+from streamemd.result import BEAT, LONE_P
 from streamemd.simulation.ecg import ecg_noise, synthetic_ecg
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.spans import Spans
@@ -20,17 +23,19 @@ from streamemd.streaming.windows import Window
 
 class EcgStage:
     signals: ClassVar[tuple[str, ...]] = ("clean", "qrs", "p_wave")
-    tables: ClassVar[dict[str, np.dtype[Any]]] = {"beats": BEAT, "quality": QUALITY}
-    rates: ClassVar[tuple[float, float]] = (50.0, 20_000.0)
+    tables: ClassVar[dict[str, np.dtype[Any]]] = {"beats": BEAT, "quality": QUALITY, "lone_p": LONE_P}
+    rates: ClassVar[tuple[float, float]] = (LEAST_RATE, 20_000.0)
 
     def __init__(self, settings: Settings) -> None:
         if settings.band and settings.rule != "band":
             raise StreamemdError('for ecg, band is used only by rule "band"; set that too, or leave band out')
         self._settings = settings
-        self._rhythm = Rhythm(settings.fs, settings.channels)
-        self._leads = [Lead(settings) for _ in range(settings.channels)]
+        human = in_human_time(settings)
+        self._rhythm = Rhythm(human.fs, settings.channels)
+        self._kinds = BeatKinds(human.fs, settings.channels)
+        self._leads = [Lead(human) for _ in range(settings.channels)]
         self._spans = Spans(settings.span)
-        self.past = round(6.5 * settings.fs)
+        self.past = round(6.5 * human.fs)
         self.hop_share = 0.6 if settings.delay >= 1.4 * settings.fs else 0.5
 
     @staticmethod
@@ -48,6 +53,7 @@ class EcgStage:
         hum[absent] = 0  # a line across a gap has none
         leads = raw - hum
         heartbeats = self._rhythm.update(leads.T, missing, window)
+        kinds = self._kinds.classify(leads, absent, heartbeats, window)
         spans = self._spans.settled_in(window)
 
         def work(n: int) -> LeadProducts:
@@ -55,27 +61,12 @@ class EcgStage:
             return self._leads[n].process(given, heartbeats, window, spans, ensemble)
 
         made = map_threads(work, range(settings.channels), settings.threads)
+        waves = [lead.waves for lead in made]
         return {
             "clean": np.array([lead.clean for lead in made]).T,
-            "qrs": np.array([lead.qrs for lead in made]).T,
-            "p_wave": np.array([lead.p_wave for lead in made]).T,
-            "beats": _beat_rows(heartbeats.new, made, window),
+            "qrs": np.array([lead.qrs for lead in waves]).T,
+            "p_wave": np.array([lead.p_wave for lead in waves]).T,
+            "beats": beat_rows(heartbeats.new, kinds, waves, window, settings.fs),
+            "lone_p": lone_p_rows(waves, window),
             "quality": quality_rows(window, spans, [lead.verdicts for lead in made], missing, ensemble),
         }
-
-
-def _beat_rows(heartbeats: list[Heartbeat], leads: list[LeadProducts], window: Window) -> Rows:
-    """A row for each lead of each beat that became final."""
-    rows = [
-        (
-            channel,
-            *lead.beats[n].mark_numbers(window.first_number),
-            shared.rr,
-            60 / shared.rr,
-            shared.confidence,
-        )
-        for n, shared in enumerate(heartbeats)
-        if window.index_of(shared.number) < window.settled
-        for channel, lead in enumerate(leads)
-    ]
-    return np.array(rows, BEAT)

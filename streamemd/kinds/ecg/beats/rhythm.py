@@ -15,7 +15,7 @@ _CUT_OFF_SECONDS = 0.04  # a beat nearer the stream's end shows too little to be
 
 class Heartbeat(NamedTuple):
     number: int
-    rr: float  # NaN across a gap
+    interval: float  # samples since the beat before; NaN across a gap
     confidence: float
 
 
@@ -40,9 +40,7 @@ class Rhythm:
         for number, confidence in zip(numbers.tolist(), confidences.tolist(), strict=True):
             if number < end_number - _CUT_OFF_SECONDS * self._fs:
                 is_broken = any(previous <= gap <= number for gap in gap_numbers)
-                new.append(
-                    Heartbeat(number, math.nan if is_broken else (number - previous) / self._fs, confidence)
-                )
+                new.append(Heartbeat(number, math.nan if is_broken else number - previous, confidence))
                 previous = number
                 if number < settled_number:
                     self._last_beat_number = number

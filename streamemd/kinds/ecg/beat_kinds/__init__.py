@@ -1,0 +1,1 @@
+"""Telling normal beats from early and ventricular ones."""
