@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from streamemd.base.errors import StreamemdError
+from streamemd.kinds.ecg.species import PACES
 from streamemd.pipeline.groups import Group, naming_group
 from streamemd_nodes.text import decode_edited
 from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address, parse_destination
@@ -31,6 +32,8 @@ _SYNONYMS = {
     "label": "channels",
     "labels": "channels",
     "picks": "channels",
+    "animal": "species",
+    "lone_p": "lsl_lone_p",
 }
 
 
@@ -43,6 +46,12 @@ def _with_host(value: object) -> str:
     if not (port.isdecimal() and 0 < int(port) < 65536) or "/" in host:
         raise ValueError
     return f"{host or '127.0.0.1'}:{port}"
+
+
+def _known_species(value: object) -> object:
+    if not (isinstance(value, str) and value in PACES):
+        raise ValueError
+    return value
 
 
 _Names = Annotated[list[str], BeforeValidator(_one_is_a_list)]
@@ -62,6 +71,9 @@ class _Options(BaseModel):
     remove: _Names = Field([], description='"all", or any of "blinks", "muscle", "motion" and "channels"')
     modes: int | None = Field(None, description="a whole number")
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
+    species: Annotated[str, BeforeValidator(_known_species)] = Field(
+        "human", description="one of " + ", ".join(f'"{name}"' for name in PACES)
+    )
 
     @property
     def given_options(self) -> dict[str, Any]:
@@ -72,6 +84,14 @@ class GroupConfig(_Options):
     kind: str = Field(description=_KIND)
     channels: _Names = Field([], min_length=1, description='a label or a list of them, such as ["Cz", "O*"]')
     type: str = Field("", pattern=r"\S", description='a type of channel, such as "eeg"')
+
+    @property
+    def may_hold_ecg(self) -> bool:
+        return "ecg" in Group(self.kind).kinds
+
+    def share_of(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Of the options that were given for all groups, those that concern this one."""
+        return {key: value for key, value in options.items() if key != "species" or self.may_hold_ecg}
 
 
 class CleaningConfig(_Options):
@@ -89,7 +109,7 @@ class CleaningConfig(_Options):
     def groups(self) -> list[Group]:
         shared = self.given_options
         return [
-            Group(group.kind, tuple(group.channels), group.type, shared | group.given_options)
+            Group(group.kind, tuple(group.channels), group.type, group.share_of(shared) | group.given_options)
             for group in self.group
         ] or [Group(self.kind, options=shared)]
 
@@ -99,6 +119,7 @@ class NodeConfig(CleaningConfig):
     to: _Names = Field(min_length=1, description='an address or a list of them, such as "lsl://out"')
     wait: float | None = Field(None, gt=0, description="a number of seconds above 0, or inf")
     once: bool = Field(False, description="true or false")
+    lsl_lone_p: bool = Field(False, description="true or false")
     workers: int | None = Field(None, ge=0, le=256, description="a whole number from 0 to 256")
     metrics: Annotated[str, BeforeValidator(_with_host)] | None = Field(
         None, description='a port from 1 to 65535, or "HOST:PORT"'
@@ -195,8 +216,11 @@ def _settle_groups(config: _Config, flags: Mapping[str, Any], path: Path | None)
     for number, group in enumerate(config.group, 1):
         if not (group.channels or group.type):
             raise StreamemdError(f"{path}: group {number} picks no channels; give it 'channels' or 'type'")
+    if config.species != "human" and not any(group.may_hold_ecg for group in config.group):
+        raise StreamemdError(f"species is for ecg only, and {path} has no such group; leave it out")
     winners = {key: value for key, value in config.given_options.items() if key in flags}
-    return config.model_copy(update={"group": [group.model_copy(update=winners) for group in config.group]})
+    groups = [group.model_copy(update=group.share_of(winners)) for group in config.group]
+    return config.model_copy(update={"group": groups})
 
 
 def _explain(

@@ -1,6 +1,8 @@
 """A node's log as a recording: one run of one signal, with its packets put back in order."""
 
+import re
 from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,7 +37,7 @@ def _values(body: dict[str, Any]) -> Floats:
 
 
 def _scan(request: Request) -> tuple[list[_Run], dict[Any, "array[int]"], int]:
-    """The runs of signals, where each run's beats are, and how many places are damaged."""
+    """The runs of signals, where each run's beats and lone P waves are, and how many places are damaged."""
     runs: list[_Run] = []
     current: dict[bytes, _Run] = {}
     counts: dict[str, int] = {}
@@ -56,9 +58,29 @@ def _scan(request: Request) -> tuple[list[_Run], dict[Any, "array[int]"], int]:
                 runs.append(run)
             run.blocks.extend((record.at, body["index"], body["index"] + count))
             run.reached = max(run.reached, body["index"] + count)
-        elif record.topic.endswith(b"/beats/"):
+        elif record.topic.endswith((b"/beats/", b"/lone_p/")):
             beats.setdefault(body["run"], array("q")).append(record.at)
     return runs, beats, damaged
+
+
+def _as_beats(name: str) -> str:
+    return re.sub(r"/clean(/\d+)?$", r"/beats\1", name)
+
+
+def _marks(rows: Iterable[dict[str, Any]], with_kinds: bool) -> list[tuple[int, str]]:
+    """One for each beat or lone P wave, whichever leads have it. Older logs have no kinds."""
+    marks, lone = set(), set()
+    for row in rows:
+        if "r" in row:
+            marks.add((row["r"], row.get("kind", "Q") if with_kinds else "beat"))
+        elif with_kinds:
+            lone.add((row["p_on"], row["p_off"], row["p_peak"]))
+    reached = -1
+    for on, off, peak in sorted(lone):
+        if on >= reached:  # or it is the same wave in another lead
+            marks.add((peak, "x"))
+        reached = max(reached, off)
+    return sorted(marks)
 
 
 def open_log(request: Request) -> Source:
@@ -68,6 +90,9 @@ def open_log(request: Request) -> Source:
     inputs = [run for run in runs if "raw" in run.name.split("/")[1:]] or runs
     wanted = (inputs[0].name,) if request.stream is None else (request.stream, f"{request.stream}/raw")
     run = next((run for run in runs if run.name in wanted), None)
+    # Programs look for the text "beat", so the kinds come under a name of their own.
+    with_kinds = run is None
+    run = run or next((run for run in runs if _as_beats(run.name) in wanted), None)
     if run is None:
         names = listed([run.name for run in runs], 40)
         raise StreamemdError(f"{request.path} has no stream {request.stream!r}. Choose from {names}.")
@@ -98,8 +123,8 @@ def open_log(request: Request) -> Source:
             msgpack.unpackb(record.body)["rows"]
             for record in records(request.path, iter(beats.get(first["run"], ())))
         )
-        marks = sorted({row["r"] for rows in found for row in rows})
-        return [Annotation((r - origin) / first["fs"], 0.0, "beat") for r in marks]
+        marks = _marks((row for rows in found for row in rows), with_kinds)
+        return [Annotation((at - origin) / first["fs"], 0.0, text) for at, text in marks]
 
     order = np.argsort(starts, kind="stable")
     gaps = between(zip(starts[order].tolist(), stops[order].tolist(), strict=True), length)

@@ -12,11 +12,13 @@ from streamemd.base.arrays import Floats, Rows
 from streamemd.base.channels import channel_types, listed, pick, refuse_trigger
 from streamemd.base.checks import as_samples, band_of, one_of, whole
 from streamemd.base.errors import StreamemdError
+from streamemd.kinds.ecg.species import PACES
 from streamemd.pipeline.one_kind import KINDS, Pipeline
 from streamemd.pipeline.recognition import AUTO, AUTO_KINDS, misfit_warning, recognise
 from streamemd.result import Result
 
 _TRIAL_RATE = 250.0
+_ONLY_FOR = {"remove": "eeg", "species": "ecg"}  # under "auto", the other kinds do not get these options
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,13 @@ class Group:
         """Those that it may need."""
         return AUTO_KINDS if self.kind == AUTO else (self.kind,)
 
+    @property
+    def species(self) -> str:
+        return one_of("species", self.options.get("species", "human"), PACES)
+
     def options_for(self, kind: str) -> dict[str, Any]:
-        is_left_out = self.kind == AUTO and kind != "eeg"
-        return {name: value for name, value in self.options.items() if not (is_left_out and name == "remove")}
+        left_out = [name for name, own in _ONLY_FOR.items() if self.kind == AUTO and kind != own]
+        return {name: value for name, value in self.options.items() if name not in left_out}
 
     def check(self) -> None:
         """Refuse now what would be refused whatever the stream's rate and channels."""
@@ -65,7 +71,7 @@ class Group:
         if kind == "generic":  # its delay is bounded in samples
             options.pop("delay", None)
         low = 0.0 if options.get("band") is None else band_of(options["band"])[0]
-        Pipeline(min(max(_TRIAL_RATE, 4 * low), fastest), 1, kind, **options)
+        Pipeline(min(max(_TRIAL_RATE * PACES[self.species], 4 * low), fastest), 1, kind, **options)
 
 
 @contextmanager
@@ -180,6 +186,7 @@ class GroupedPipeline:
         self._is_chosen = any(group.kind == AUTO for group in groups)
         self._owners: dict[int, int] = {}  # the number of each channel's group
         self.warnings: list[str] = []  # where the channels do not look like their kind, with the cure
+        self.species: dict[int, str] = {}  # of each ECG channel
         held = recognise(labels, types, units, content)
         for number, group in enumerate(groups, 1):
             with naming_group(number, group):
@@ -190,6 +197,8 @@ class GroupedPipeline:
                     options = group.options_for(kind)
                     pipeline = Pipeline(fs, len(columns), kind, start=start, labels=own, **options)
                     self._members.append(_Member(kind, columns, pipeline, fs))
+                    if kind == "ecg":
+                        self.species |= dict.fromkeys(columns, group.species)
             warning = misfit_warning(group.kind, [labels[n] for n in picked], [held[n] for n in picked])
             if warning and not (group.channels or group.type):  # whoever picks channels has looked at them
                 self.warnings.append(warning)

@@ -13,6 +13,7 @@ REBUILT = "#e6dcf5"
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.7, 0.25, 0.45, 0.5  # inches
 _TICK_ROOM = 0.55
 _LONGEST_LABEL = 14
+_LETTERS = {"ha": "left", "va": "top", "color": LIFTED, "fontsize": 8, "fontweight": "bold"}
 
 
 def require_matplotlib(feature: str) -> None:
@@ -79,6 +80,14 @@ def shade(axes: Any, starts: Floats, stops: Floats, label: str = "not usable", c
         spans = list(zip(starts, stops - starts, strict=True))
         place = {"transform": axes.get_xaxis_transform(), "zorder": 0}
         axes.broken_barh(spans, (0, 1), color=color, label=label, linewidth=0, **place)
+
+
+def mark_beats(axes: Any, times: Floats, heights: Floats, kinds: Any) -> None:
+    """A dot on each R peak, and along the top the letter of each beat that is not normal."""
+    axes.plot(times, heights, ".", color="black", markersize=4, label="R peak")
+    for time, kind in zip(times, kinds, strict=True):
+        if kind != "N":
+            axes.annotate(kind, (time, 1), xycoords=axes.get_xaxis_transform(), **_LETTERS)
 
 
 def level_between(raw: Floats, clean: Floats) -> float:

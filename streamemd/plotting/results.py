@@ -15,6 +15,7 @@ from streamemd.plotting.panels import (
     REBUILT,
     legend,
     level_between,
+    mark_beats,
     name,
     panels,
     shade,
@@ -62,6 +63,8 @@ def draw_result(figure: Any, result: Result, raw: Any, request: Request) -> None
             _draw_events(lifted, result.events[result.events["channel"] == channel], view)
         if result.beats is not None:
             _draw_beats(signal, grid[-2], result.beats[result.beats["channel"] == channel], clean, view)
+        if result.lone_p is not None:
+            _draw_lone_p(signal, result.lone_p[result.lone_p["channel"] == channel], clean, view)
     grid[-1].axhline(0.5, color=RAW, linestyle=":")
     grid[-1].set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1], xlabel=view.axis)
     grid[-1].set_xlim(view.times[0], view.times[-1] + 1 / view.rate)
@@ -91,11 +94,17 @@ def _draw_events(axes: Any, events: Rows, view: View) -> None:
         )
 
 
+def _draw_lone_p(signal: Any, waves: Rows, clean: Any, view: View) -> None:
+    at = waves["p_peak"] - round(view.times[0] * view.rate)
+    if 0 < len(at := at[(at >= 0) & (at < len(clean))]) <= _MOST_MARKS:
+        signal.plot(view.times[at], clean[at], "o", color=P_WAVE, fillstyle="none", label="lone P")
+
+
 def _draw_beats(signal: Any, rate: Any, beats: Rows, clean: Any, view: View) -> None:
     at = beats["r"] - round(view.times[0] * view.rate)
     inside = (at >= 0) & (at < len(clean))
     at, rates = at[inside], beats["heart_rate"][inside]
     if 0 < len(at) <= _MOST_MARKS:
-        signal.plot(view.times[at], clean[at], ".", color="black", markersize=4, label="R peak")
+        mark_beats(signal, view.times[at], clean[at], beats["kind"][inside])
     rate.plot(view.times[at], rates, ".-", color=CLEAN, markersize=3, linewidth=0.6)
     name(rate, "heart rate", "per minute")

@@ -10,8 +10,8 @@ import wfdb
 from streamemd import read
 from streamemd.formats.writers import WRITERS, Description, spool
 from streamemd.formats.writers.csv import TableWriter, as_text
-from streamemd.formats.writers.wfdb import BeatAnnotations
-from streamemd.result import BEAT
+from streamemd.formats.writers.wfdb_annotations import BeatAnnotations, WaveAnnotations
+from streamemd.result import BEAT, LONE_P
 
 SUFFIXES = {"edf": {".edf"}, "wfdb": {".hea", ".dat"}, "csv": {".csv"}, "npz": {".npz"}}
 
@@ -171,6 +171,25 @@ def test_beats_open_in_wfdb(tmp_path, marks):
     back = wfdb.rdann(str(tmp_path / "x"), "qrs")
     assert list(zip(back.sample, back.chan, strict=True)) == sorted(marks)
     assert back.fs == 173.61
+
+
+def test_kinds_and_waves_open_in_wfdb(tmp_path):
+    beats = np.zeros(5, BEAT)
+    beats["r"], beats["kind"], beats["channel"][4] = [100, 300, 500, 5000, 100], list("NSVQN"), 1
+    offsets = {"p_on": -50, "p_peak": -40, "p_off": -10, "qrs_on": -10, "peak": 2, "qrs_off": 10}
+    for name, offset in (offsets | {"t_on": 10, "t_peak": 60, "t_off": 80}).items():
+        beats[name] = beats["r"] + offset
+    beats[["p_on", "p_peak", "p_off"]][2:] = beats[["t_on", "t_peak", "t_off"]][3:] = (-1, -1, -1)
+    peaks, waves = BeatAnnotations(tmp_path / "x.qrs", 250), WaveAnnotations(tmp_path / "x.wave", 250)
+    peaks.write(beats)
+    waves.write(beats, np.array([(0, 690, 700, 710)], LONE_P))
+    assert peaks.finish() == waves.finish() == []
+    assert wfdb.rdann(str(tmp_path / "x"), "qrs").symbol == list("NNSVQ")
+    back = wfdb.rdann(str(tmp_path / "x"), "wave")
+    symbols = np.array(back.symbol)
+    assert "".join(symbols[back.chan == 0]) == "(p)(N)(t)(p)(S)(t)(V)(t)(x)(Q)"
+    assert list(back.num[back.chan == 0][:12]) == [0, 0, 0, 1, 1, 1, 2, 2, 2, 0, 0, 0]
+    assert list(back.sample[back.chan == 1]) == [90, 102, 110]
 
 
 def test_our_own_edf_reads_back_with_its_gaps_and_padding_missing(write, tmp_path):

@@ -10,7 +10,7 @@ def test_a_result_becomes_frames_in_one_call():
     x = synthetic_ecg(6, 250, ectopic=[3]).samples
     result = process(np.column_stack([x, -x]), 250, modes=3, start=500)
     frames = result.to_frames(250, ["II", "aVR"])
-    assert set(frames) == {"clean", "qrs", "p_wave", "modes", "beats", "quality", "mode_stats"}
+    assert set(frames) == {"clean", "qrs", "p_wave", "modes", "beats", "lone_p", "quality", "mode_stats"}
     assert frames["clean"].index[0] == 2
     assert np.array_equal(frames["clean"]["aVR"], result.clean[:, 1])
     assert np.array_equal(frames["modes"]["aVR", 2], result.modes[:, 1, 2])

@@ -10,7 +10,7 @@ import zmq
 
 SIGNALS = ("clean", "qrs", "p_wave")
 TABLES = ("beats", "quality")
-ALL_TABLES = (*TABLES, "events", "mode_stats")
+ALL_TABLES = (*TABLES, "lone_p", "events", "mode_stats")
 PATIENCE = 60
 
 
@@ -40,7 +40,7 @@ class ZmqClient:
         while unfinished:
             topic, payload = self._socket.recv_multipart()
             name, message = topic.decode().split("/")[1], msgpack.unpackb(payload)
-            if name == "status" and name not in got:
+            if name in ("status", "lone_p") and name not in got:
                 continue
             assert (message["v"], message["seq"]) == (1, seen[name])
             assert message["run"]

@@ -89,9 +89,10 @@ def test_files_equal_the_library(process, tmp_path, out, form):
         )
     for name in ("beats", "quality"):
         table, rows = pd.read_csv(made / f"{name}.csv"), getattr(expected, name)
-        for field in set(rows.dtype.names) - {"reason"}:
+        for field in set(rows.dtype.names) - {"reason", "kind"}:
             np.testing.assert_allclose(table[field], rows[field], rtol=1e-12)
         assert list(table["label"]) == [("II", "V5")[n] for n in rows["channel"]]
+    assert list(pd.read_csv(made / "beats.csv")["kind"]) == list(expected.beats["kind"])
     assert len(expected.beats) >= 10
     assert list(wfdb.rdann(str(made / "clean"), "qrs").sample) == sorted(expected.beats["r"])
     settings = json.loads((made / "settings.json").read_text())

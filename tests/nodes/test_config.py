@@ -107,3 +107,31 @@ def test_a_mistake_is_named(load, text, message):
 def test_a_legacy_code_page_is_not_guessed(load):
     with pytest.raises(StreamemdError, match="save it as UTF-8"):
         load(LEAST.replace("bed", "Köln"), encoding="cp1252")
+
+
+HEART = '[[group]]\ntype = "ecg"\nkind = "ecg"\n'
+
+
+@pytest.mark.parametrize(
+    ("above", "inside", "flags"),
+    [('species = "rat"\n', "", {}), ("", 'species = "rat"', {}), ("", 'species = "dog"', {"species": "rat"})],
+)
+def test_species_reaches_only_the_ecg(load, above, inside, flags):
+    groups = load(LEAST + above + GROUP + HEART + inside, flags).groups
+    assert [group.options for group in groups] == [{}, {"species": "rat"}]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words"),
+    [
+        ('species = "cat"', {}, """'species' must be one of "human", .*"mouse", not 'cat'"""),
+        ("species = []", {}, "'species' must be one of"),
+        ('kind = "auto"', {"species": "Rat"}, "--species must be one of"),
+        ('kind = "eeg"\nspecies = "rat"', {}, "species is for ecg only"),
+        (GROUP, {"species": "rat"}, "has no such group"),
+        (HEART + GROUP + 'species = "rat"', {}, "group 2: species is for ecg only"),
+    ],
+)
+def test_a_wrong_species_is_explained(load, text, flags, words):
+    with pytest.raises(StreamemdError, match=words):
+        load(LEAST + text, flags)

@@ -49,7 +49,8 @@ def serve(address, caplog):
         origin, *ends = (address(text[:3]) for text in (into or shipped.source, *shipped.to))
         config = load_config(CONFIGS / name, {"from": origin, "to": ends})
         pipeline = GroupedPipeline(FS, layout.channels, config.groups, types=types)
-        parts, products = (pipeline.push(samples), pipeline.flush()), pipeline.signals + pipeline.tables
+        parts = pipeline.push(samples), pipeline.flush()
+        products = [name for name in pipeline.signals + pipeline.tables if name != "lone_p"]  # it has no rows
         expected = streamemd.Result(
             start=0, **{name: np.concatenate([getattr(part, name) for part in parts]) for name in products}
         )

@@ -17,7 +17,7 @@ from streamemd.formats.writers import WRITERS, Description
 from streamemd.kinds.ecg.twelve_lead.leads import INDEPENDENT
 from streamemd.pipeline.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
-from streamemd.result import BEAT, EVENT
+from streamemd.result import BEAT, EVENT, LONE_P
 from streamemd.simulation.ecg import synthetic_ecg
 
 
@@ -62,6 +62,7 @@ def made_up(seconds, fs, channels, block, leads):
     clean[fs // 2 :: fs, :leads] += 1
     quality, beats = np.zeros((block, channels), QUALITY), np.zeros((block, leads), BEAT)
     quality["channel"], beats["channel"], beats["heart_rate"] = range(channels), range(leads), 60
+    beats["kind"], beats["rr"], beats["p_on"], beats["qrs_off"], beats["t_off"] = "N", 1, -1, 3, 12
     yield clean + 5, Result(start=0, clean=clean[:0], quality=quality.ravel()[:0])
     for at in range(0, seconds, block):
         rows, found, starts = quality.copy(), beats.copy(), fs * np.arange(at, at + block)[:, None]
@@ -93,6 +94,7 @@ def test_a_day_takes_bounded_memory_and_under_10_mb():
     assert len(html.encode()) < 10**7
     page = Read(html)
     assert "86,400 beats" in page.text
+    assert "86,397\n0.0 ms\n0.0 ms" in page.text  # NN intervals, SDNN and RMSSD
     assert "Removed, over all channels: 648 pops." in page.text
     assert "Found and left in, over all channels: 216 muscle bursts." in page.text
     assert "ms wide, removed" in page.figures["The tallest events"]
@@ -116,9 +118,9 @@ def test_input_output_and_rows_line_up(block):
     np.testing.assert_allclose(summary.timeline.raw.high - 5, summary.timeline.clean.high, atol=1e-12)
     assert summary.excerpts.middle.start == 2000
     assert summary.excerpts.events[0].row["start"] == (45 - block) * 100 + 3
-    mean = summary.mean_beat
-    assert mean.counts == {0: 43}  # all but the one in noise and the one cut off by the end
-    assert mean.offsets[mean.sums[0][1].argmax()] == 0
+    (mean,) = summary.mean_beats.found.values()
+    assert mean.count == 43  # all but the one in noise and the one cut off by the end
+    assert mean.offsets[mean.sums[1].argmax()] == 0
 
 
 def test_of_256_channels_all_are_listed_and_a_small_group_is_drawn():
@@ -184,8 +186,66 @@ def test_the_averaged_beat_is_sharp_though_marks_fall_on_r_and_s_in_turn():
     r = np.arange(100, 900, 100)
     x[r], x[r + 4] = 1.0, -0.9
     beats["r"], quality["stop"], quality["usable"] = r + 4 * (np.arange(8) % 2), 1000, True
+    beats["kind"], beats["rr"] = "N", 1
     summary = summary_of(100, ["V3"], 1000, [("ecg", [0])])
     summary.add(x, Result(start=0, clean=x, quality=quality, beats=beats))
     summary.finish()
-    mean = summary.mean_beat.sums[0][1] / 8
+    mean = summary.mean_beats.found["N", 0].sums[1] / 8
     assert mean[mean != 0] == pytest.approx([1, -0.9])
+
+
+def heart_of(kinds, intervals, species="human", fs=100, bad=(), reason="noise", lone=()):
+    """One lead's summary. An interval is in samples, and negative if it spans a gap."""
+    beats, r = np.zeros(len(kinds), BEAT), np.cumsum(np.abs(intervals))
+    beats["r"], beats["kind"] = r, list(kinds)
+    beats["rr"] = np.where(np.array(intervals) > 0, np.array(intervals) / fs, np.nan)
+    for name, offset in {"p_on": -20, "qrs_on": -4, "qrs_off": 5, "t_off": 36}.items():
+        beats[name] = r + offset * np.where(beats["kind"] == "N", 1, 2)
+    beats["p_on"][1] = beats["t_off"][2] = -1
+    quality = np.zeros(r[-1] // fs + 2, QUALITY)
+    quality["start"], quality["usable"] = fs * np.arange(len(quality)), True
+    quality["stop"] = quality["start"] + fs
+    quality["usable"][list(bad)], quality["reason"][list(bad)] = False, reason
+    x = np.zeros((fs * len(quality), 1))
+    x[r, 0] = np.where(beats["kind"] == "V", -2, 1)
+    summary = Summary(Subject(Description(fs, ["II"], ["mV"]), len(x), [("ecg", [0])], {0: species}))
+    lone_p = np.array([(0, at - 5, at, at + 5) for at in lone], LONE_P)
+    summary.add(x, Result(start=0, clean=x, quality=quality, beats=beats, lone_p=lone_p))
+    summary.finish()
+    return summary
+
+
+def test_variability_is_of_normal_beats_in_a_row_and_never_across_a_gap_or_an_unusable_span():
+    # The span from 900 to 1000 holds no beat and ends a strip. The one from 1200 holds a beat.
+    intervals = [-50, 80, 90, 50, 130, 70, 100, -200, 60, 220, 75, 95, 85, 65, 600, 110]
+    rhythm = heart_of("NNNVNNNNNNNNNNNN", intervals, bad=[9, 12], lone=[300, 950]).rhythms[0]
+    runs = [[80, 90], [70, 100], [60], [75], [65, 600, 110]]
+    assert rhythm.nn_count == 9
+    assert rhythm.sdnn == pytest.approx(10 * np.concatenate(runs).std(ddof=1))
+    steps = np.concatenate([np.diff(run) for run in runs])
+    assert rhythm.rmssd == pytest.approx(10 * np.sqrt(np.mean(steps**2)))
+    assert (rhythm.found, rhythm.usable) == ({"N": 15, "V": 1, "lone P": 2}, {"N": 14, "V": 1, "lone P": 1})
+
+
+def test_intervals_are_of_normal_beats_and_each_kind_has_its_average():
+    page = Read(render(heart_of("NNNVNNSNN", [-80] + [80] * 8, lone=[300]), "a", {}, []))
+    assert "II\n160 ms\n90.0 ms\n400 ms\n431 ms\n4\n0.0 ms\n0.0 ms\n1\n" in page.text
+    assert "V: ventricular\n1\n1\n" in page.text
+    assert "Fridericia" in page.text
+    assert "Warning" not in page.text
+    assert all(name in page.figures["Intervals over time"] for name in ("PR", "QRS", "QTc"))
+    for title in ("7 N beats", "1 S beat", "1 V beat"):
+        assert title in page.figures["The averaged beat of each lead"]
+
+
+def test_a_mouse_gets_short_windows_no_human_qtc_and_one_warning():
+    summary = heart_of("N" * 99, [100] * 99, "mouse", 1000, bad=range(5), reason="implausible_rate")
+    page = Read(render(summary, "a", {}, []))
+    assert "No QTc is given for a mouse" in page.text
+    assert "QTc" not in page.figures["Intervals over time"]
+    assert page.text.count("or the species may be wrong") == 1
+    assert len(summary.mean_beats.found["N", 0].offsets) < 300
+    for excerpt in summary.excerpts.worst:
+        assert (
+            excerpt.start <= excerpt.row["start"] < excerpt.start + len(excerpt.raw) <= excerpt.start + 4000
+        )

@@ -7,6 +7,7 @@ from operator import attrgetter
 import numpy as np
 import pytest
 from streamemd_nodes import cli
+from streamemd_nodes.transports.lsl.description import CODES
 
 import streamemd
 from streamemd.formats import Annotation
@@ -127,6 +128,13 @@ def test_tables_keep_their_columns_and_tuples_still_unpack():
     assert Annotation._fields == ("onset", "duration", "text")
     assert streamemd.hilbert(np.arange(4), 1)._fields == ("amplitude", "phase", "frequency")
     assert streamemd.envelope_spectrum(np.arange(4), 1)._fields == ("frequencies", "values")
+
+
+def test_new_beat_fields_and_lsl_codes_come_after_the_old():
+    assert " ".join(BEAT.names).startswith(COLUMNS[0][1])
+    reasons = " gap overload flat clipped no_beats mains noise muscle blink motion loose unrelated"
+    assert " ".join(CODES["reason"]).startswith(reasons)
+    assert " ".join(CODES["kind"]).startswith(" pop step blink muscle motion")
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -45,6 +45,10 @@ def test_log_1_gives_a_nodes_input_and_outputs(stream, digest, beats):
     assert [mark.onset for mark in found.annotations] == beats
 
 
+def test_log_1_has_beats_of_unknown_kind():
+    assert from_log("bed/beats").annotations == [(0.36, 0, "Q"), (1.22, 0, "Q")]
+
+
 def test_log_1_gives_a_troubled_sensor_whole():
     """Pairs of samples came from 102, 100, 102 again, 106 and 108, which a crash cut; then from 0."""
     first, second = from_log("cap"), from_log("cap/raw/2")
@@ -95,6 +99,12 @@ def test_batch_1_is_known_left_alone_and_replaced_on_request(earlier, process):
     assert "1 written, 0 already done, 0 failed" in process("--overwrite", "--format", "npz")
     left = {path.name for path in earlier.iterdir()}
     assert left & {"mine.txt", "clean.npz", "clean.edf"} == {"mine.txt", "clean.npz"}
+
+
+def test_batch_1_counts_as_made_for_a_human(earlier, process, monkeypatch):
+    monkeypatch.setattr(manifest, "version", lambda name: "0.1.0")
+    assert "1 already done, 0 failed" in process("--species", "human")
+    assert "was made with other settings (groups)" in process("--species", "dog")
 
 
 @pytest.mark.parametrize("flags", [(), ("--overwrite",)])

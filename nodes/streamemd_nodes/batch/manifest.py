@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 _ALWAYS = {"format_version": int, "streamemd": str, "source": str}
 _SHAPE = {"settings": dict, "inputs": dict, "outputs": dict}
 _HEADER_BYTES = 2**22
+_LATER_OPTIONS = {"species": "human"}  # what results from before an option existed were made with
 
 
 def write(folder: Path, source: Path, settings: Mapping[str, Any], **more: Any) -> None:
@@ -45,6 +46,8 @@ def difference(folder: Path, source: Path, settings: Mapping[str, Any]) -> str:
     if manifest["streamemd"] != version("streamemd"):
         return f"was made by streamemd {manifest['streamemd']}"
     old, new = manifest["settings"], json.loads(json.dumps(settings))
+    if isinstance(groups := old.get("groups"), list):
+        old["groups"] = [_LATER_OPTIONS | group if isinstance(group, dict) else group for group in groups]
     if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
         return f"was made with other settings ({', '.join(changed)})"
     for name, file in _parts(source).items():

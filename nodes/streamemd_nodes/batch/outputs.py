@@ -8,9 +8,10 @@ from typing import Any, Protocol
 from streamemd.base.arrays import Floats
 from streamemd.formats.writers import WRITERS, Description, SignalWriter
 from streamemd.formats.writers.csv import TableWriter, as_text, write_rows
-from streamemd.formats.writers.wfdb import BeatAnnotations
+from streamemd.formats.writers.wfdb_annotations import BeatAnnotations, WaveAnnotations
 from streamemd.pipeline.groups import GroupedPipeline
 from streamemd.result import Result
+from streamemd_nodes.rate_hint import RateHint
 from streamemd_nodes.report.sections import render
 from streamemd_nodes.report.subject import Subject
 from streamemd_nodes.report.summary import Summary
@@ -65,7 +66,7 @@ class Signals:
 
 
 class Tables:
-    """Beats, quality, events and the modes' statistics, as the kind has them."""
+    """Beats, lone P waves, quality, events and the modes' statistics, as the kind has them."""
 
     def __init__(self, destination: Destination) -> None:
         self._to = destination
@@ -103,12 +104,40 @@ class Beats:
         return self._file.finish() if self._file else []
 
 
+class Waves:
+    """The same for the waves' onsets, peaks and offsets."""
+
+    def __init__(self, destination: Destination) -> None:
+        path, wanted = destination.folder / "clean.wave", "beats" in destination.pipeline.tables
+        self._file = WaveAnnotations(path, destination.description.fs) if wanted else None
+
+    def write(self, raw: Floats, result: Result) -> None:
+        if self._file and result.beats is not None and result.lone_p is not None:
+            self._file.write(result.beats, result.lone_p)
+
+    def finish(self) -> list[str]:
+        return self._file.finish() if self._file else []
+
+
+class Hints:
+    """No file, but a note if the settings look wrong."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._hint = RateHint(destination.description.fs, destination.pipeline.species)
+
+    def write(self, raw: Floats, result: Result) -> None:
+        self._hint.add(result.quality)
+
+    def finish(self) -> list[str]:
+        return [text] if (text := self._hint.text) else []
+
+
 class Report:
     """A page that shows what was done, if one is wanted."""
 
     def __init__(self, destination: Destination) -> None:
-        self._to = destination
-        subject = Subject(destination.description, destination.length, destination.pipeline.groups)
+        self._to, pipeline = destination, destination.pipeline
+        subject = Subject(destination.description, destination.length, pipeline.groups, pipeline.species)
         self._summary = Summary(subject) if destination.report else None
 
     def write(self, raw: Floats, result: Result) -> None:
@@ -125,4 +154,4 @@ class Report:
         return []
 
 
-OUTPUTS: list[Callable[[Destination], Output]] = [Signals, Tables, Beats, Report]
+OUTPUTS: list[Callable[[Destination], Output]] = [Signals, Tables, Beats, Waves, Hints, Report]

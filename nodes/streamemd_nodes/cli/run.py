@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--to", action="append", metavar="ADDRESS", help="where to publish, or FILE.smd; may be repeated")
     add("--wait", type=float, metavar="SECONDS", help="give up if no stream comes (default: 30; inf: never)")
     add("--once", action="store_true", default=None, help="exit when the stream ends")
+    add("--lsl-lone-p", action="store_true", default=None, help="also open the LSL stream NAME-lone_p")
     add("--workers", type=int, metavar="N", help="processes for pipelines (default: 0; a sink: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run the pipelines on this Dask cluster")
     add("--metrics", metavar="[HOST:]PORT", help="serve Prometheus metrics, by default on loopback")
@@ -48,7 +49,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     # Signals are handled until all is closed, or a late one would cut off the end of a recording.
     with ExitStack() as handling, ExitStack() as stack:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
-        outputs = [stack.enter_context(closing(HeldOutput(open_output(to, keys)))) for to in destinations]
+        opened = (open_output(to, keys, lsl_lone_p=config.lsl_lone_p) for to in destinations)
+        outputs = [stack.enter_context(closing(HeldOutput(output))) for output in opened]
         source = stack.enter_context(closing(open_source(origin, keys)))
         if recorders := [stack.enter_context(closing(Recorder(path))) for path in config.log_files]:
             source = RecordedSource(source, recorders)

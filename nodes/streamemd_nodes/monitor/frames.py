@@ -144,6 +144,7 @@ def _lanes(
         )  # or an electrode's offset would put it off the page
     whole_size = max(_extent(traces[name])[1] for name in traces.keys() & {INPUT, "clean"})
     beats = [beat for beat in stream.beats.get(channel, ()) if beat["r"] >= window.start]
+    lone_p = [wave for wave in stream.lone_p.get(channel, ()) if wave["p_peak"] >= window.start]
     lanes = []
     for number, (title, products) in enumerate(plan):
         own = {
@@ -162,11 +163,12 @@ def _lanes(
             "traces": own,
             "gaps": gaps,
         }
-        lane |= {"centre": centre, "size": size, "marks": _marks(beats, products)}
+        lane |= {"centre": centre, "size": size, "marks": _marks(beats + lone_p, products)}
         if "clean" in products:
             spans = stream.spans.get(channel, ())
             unusable = [span[:2] for span in spans if span.reason and span.stop > window.start]
             lane |= {"score": score, "reason": reason, "error": stream.error(channel), "unusable": unusable}
+            lane["kinds"] = [(beat["r"], beat["kind"]) for beat in beats if "kind" in beat]
             lane["rebuilt"] = stream.is_rebuilt(channel)
             lane["rebuilds"] = [span[:2] for span in spans if span.rebuilt and span.stop > window.start]
             lane["events"] = [

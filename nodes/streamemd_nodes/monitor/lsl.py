@@ -110,7 +110,9 @@ class LslProducts:
             for row in data.tolist()
         ]
         for row, stamp in zip(rows, stamps, strict=True):
-            shift = self._index(each.topic.stream, stamp) - row.get("r", row.get("start", 0))
+            shift = self._index(each.topic.stream, stamp) - row.get(
+                "r", row.get("start", row.get("p_peak", 0))
+            )
             row.update({name: row[name] + shift for name in _POSITIONS if name in row})
         self._ready.append(Rows(each.topic, None, rows))
 

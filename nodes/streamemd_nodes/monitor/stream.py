@@ -10,10 +10,12 @@ from streamemd_nodes.monitor.ring import Ring
 from streamemd_nodes.transports.limits import MAX_CHANNELS
 
 SIGNALS = (INPUT, "clean", "qrs", "p_wave", "spikes", "modes")
-TABLES = ("beats", "events", "quality", STATUS)
+TABLES = ("beats", "lone_p", "events", "quality", STATUS)
 MARKS = ("r", "qrs_on", "qrs_off", "p_on", "p_peak", "p_off")
 
 _KINDS = ("pop", "step", "blink", "muscle", "motion")
+_UNUSUAL_BEATS = ("S", "V", "Q")
+_MOST_BEATS = 400  # a pause keeps 30 s, and a mouse has up to 800 a minute
 _FIGURES = ("load", "delay", "measured_delay", "missing", "dropped")
 _SILENCE_SECONDS = 3.0
 _STALE_BEAT_SECONDS = 3.0
@@ -41,11 +43,16 @@ def number(value: object) -> float | None:
     return float(value) if isinstance(value, int | float) and abs(value) < 1e30 else None
 
 
+def _numbers(row: dict[str, Any], names: tuple[str, ...]) -> dict[str, float]:
+    return {name: x for name in names if (x := number(row.get(name))) is not None}
+
+
 class Stream:
     def __init__(self, name: str, run: str | None, now: float) -> None:
         self.name, self.run = name, run
         self.rings: dict[str, Ring] = {}
-        self.beats: dict[int, deque[dict[str, float]]] = defaultdict(partial(deque, maxlen=170))
+        self.beats: dict[int, deque[dict[str, Any]]] = defaultdict(partial(deque, maxlen=_MOST_BEATS))
+        self.lone_p: dict[int, deque[dict[str, float]]] = defaultdict(partial(deque, maxlen=170))
         self.spans: dict[int, deque[Span]] = defaultdict(partial(deque, maxlen=70))
         self.artefacts: dict[int, deque[Artefact]] = defaultdict(partial(deque, maxlen=170))
         self.figures: dict[str, float | None] = {}
@@ -75,9 +82,12 @@ class Stream:
             return
         start, stop = number(row.get("start")), number(row.get("stop"))
         if product == "beats":
-            beat = {name: x for name in (*MARKS, "heart_rate") if (x := number(row.get(name))) is not None}
-            if "r" in beat:
-                self.beats[int(channel)].append(beat)
+            if "r" in (beat := _numbers(row, (*MARKS, "heart_rate"))):
+                kind = {"kind": row["kind"]} if row.get("kind") in _UNUSUAL_BEATS else {}
+                self.beats[int(channel)].append(beat | kind)
+        elif product == "lone_p":
+            if "p_peak" in (wave := _numbers(row, MARKS[3:])):
+                self.lone_p[int(channel)].append(wave)
         elif start is None or stop is None:
             return
         elif product == "quality":

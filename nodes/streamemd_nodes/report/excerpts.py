@@ -83,7 +83,8 @@ class Excerpts:
         if (shown := present[:, subject.drawn]).any():
             seconds = min(round(shown.sum() / len(subject.drawn) / subject.span), 10)
             rank = (-seconds, abs(strip.start + strip.stop - subject.length))
-            self._middle.offer(rank, strip, strip.own, subject.drawn)
+            middle = (strip.start + strip.stop) // 2
+            self._middle.offer(rank, strip, self._around(middle, strip, subject.drawn), subject.drawn)
         if self._standard:
             score = rows["score"][np.isin(rows["channel"], self._standard)].sum()
             self._leads.offer((-score,), strip, strip.own, self._standard)
@@ -91,10 +92,19 @@ class Excerpts:
         while left.any():  # the worst for each reason, and no channel twice
             row = rows[np.flatnonzero(left)[rows["score"][left].argmin()]]
             channel, reason = int(row["channel"]), str(row["reason"])
-            self._by_reason[reason].offer((row["score"],), strip, strip.own, [channel], row)
+            part = self._around(int(row["start"] + row["stop"]) // 2, strip, [channel])
+            self._by_reason[reason].offer((row["score"],), strip, part, [channel], row)
             left &= (rows["channel"] != channel) & (rows["reason"] != reason)
         if len(strip.events):
             self._add_event(strip)
+
+    def _around(self, sample: int, strip: Strip, channels: list[int]) -> slice:
+        """The strip, or of a small heart a part with about as many beats as a human's would have."""
+        pace = max(map(self._subject.pace, channels))
+        whole = strip.stop - strip.start
+        length = max(round(whole / pace), min(2 * self._subject.span, whole))
+        first = min(max(sample - length // 2, strip.start), strip.stop - length) - strip.first
+        return slice(first, first + length)
 
     def _add_event(self, strip: Strip) -> None:
         """The tallest beside its channel's own signal, since units differ."""

@@ -15,6 +15,7 @@ from streamemd.plotting.panels import (
     band,
     legend,
     level_between,
+    mark_beats,
     name,
     panels,
     shade,
@@ -23,12 +24,15 @@ from streamemd.plotting.panels import (
 )
 from streamemd_nodes.report.excerpts import Excerpt
 from streamemd_nodes.report.mean_beat import MeanBeat
+from streamemd_nodes.report.rhythm import INTERVALS, Rhythm
 from streamemd_nodes.report.subject import Subject
 from streamemd_nodes.report.timeline import Bins, Timeline
+from streamemd_nodes.report.words import counted
 
 _MOST_POINTS = 2000  # two for each pixel, which keeps the fullest report well under 10 MB
 _MOST_TICKS = 32
 _COLUMNS = 4
+_INTERVAL_MARGIN = 20  # a human's ms; without it, one sample's jitter would fill the panel
 
 
 def _time_axis(axes: Any, subject: Subject) -> float:
@@ -61,9 +65,9 @@ def _draw_excerpt(axes: Any, subject: Subject, excerpt: Excerpt, n: int) -> None
     trace(axes, times, clean, CLEAN, "after", _MOST_POINTS)
     bad = excerpt.quality[(excerpt.quality["channel"] == channel) & ~excerpt.quality["usable"]]
     shade(axes, bad["start"] / subject.fs, bad["stop"] / subject.fs)
-    at = excerpt.beats["r"][excerpt.beats["channel"] == channel] - excerpt.start
-    if len(at := at[(at >= 0) & (at < len(clean))]):
-        axes.plot(times[at], clean[at], ".", color="black", markersize=4, label="R peak")
+    at = excerpt.beats["r"] - excerpt.start
+    if (shown := (excerpt.beats["channel"] == channel) & (at >= 0) & (at < len(clean))).any():
+        mark_beats(axes, times[at[shown]], clean[at[shown]], excerpt.beats["kind"][shown])
     axes.set_xlim(times[0], times[-1] + 1 / subject.fs)
     name(axes, subject.label(channel), subject.unit(channel))
 
@@ -129,6 +133,18 @@ def heart_rate(figure: Any, subject: Subject, timeline: Timeline, channels: list
     legend(figure)
 
 
+def intervals(figure: Any, subject: Subject, rhythm: Rhythm, channel: int) -> None:
+    bins, margin = rhythm.intervals, _INTERVAL_MARGIN / subject.pace(channel)
+    columns = np.flatnonzero(bins.count.any(axis=0))
+    grid = panels(figure, len(columns), height=0.9, gap=0.2)[:, 0]
+    times = bins.middles / _time_axis(grid[-1], subject)
+    for axes, n in zip(grid, columns, strict=True):
+        means = bins.mean[:, n]
+        axes.plot(times, means, ".", color=CLEAN, markersize=4)
+        axes.set_ylim(max(np.nanmin(means) - margin, 0), np.nanmax(means) + margin)
+        name(axes, INTERVALS[n], "ms")
+
+
 def counts(figure: Any, subject: Subject, bins: Bins, noun: str) -> None:
     axes = panels(figure, 1)[0, 0]
     axes.stairs(bins.count.sum(axis=1), bins.edges / _time_axis(axes, subject), color=LIFTED, fill=True)
@@ -150,13 +166,12 @@ def _beat_panels(figure: Any, count: int) -> Any:
     return grid[:count]
 
 
-def mean_beats(figure: Any, subject: Subject, mean: MeanBeat) -> None:
-    channels, times = [n for n, count in mean.counts.items() if count], 1000 * mean.offsets / subject.fs
-    for axes, n in zip(_beat_panels(figure, len(channels)), channels, strict=True):
-        raw, clean = mean.sums[n] / mean.counts[n]
+def mean_beats(figure: Any, subject: Subject, means: dict[tuple[str, int], MeanBeat]) -> None:
+    for axes, ((kind, n), mean) in zip(_beat_panels(figure, len(means)), means.items(), strict=True):
+        (raw, clean), times = mean.sums / mean.count, 1000 * mean.offsets / subject.fs
         axes.plot(times, raw - level_between(raw, clean), color=RAW, linewidth=2.5, label="before")
         axes.plot(times, clean, color=CLEAN, linewidth=1, label="after")
-        words = [shortened(subject.label(n)), shortened(subject.unit(n)), f"{mean.counts[n]:,} beats"]
+        words = [shortened(subject.label(n)), shortened(subject.unit(n)), counted(mean.count, f"{kind} beat")]
         axes.set_title(", ".join(filter(None, words)), loc="left", fontsize=9, parse_math=False)
     legend(figure)
 

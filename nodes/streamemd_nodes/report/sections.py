@@ -9,50 +9,42 @@ import numpy as np
 
 from streamemd import StreamemdError, twelve_lead
 from streamemd.kinds.ecg.twelve_lead.leads import shared_unit
-from streamemd_nodes.report import figures
+from streamemd_nodes.report import figures, heart
 from streamemd_nodes.report.page import Page
 from streamemd_nodes.report.summary import Summary
+from streamemd_nodes.report.words import counted, percent
 
 _NOTICE = "Made by research software, not a medical device. Do not use it to diagnose or treat anyone."
-_MOST_HEARTS = 4
 
 
 def render(summary: Summary, title: str, settings: Mapping[str, Any], notes: Sequence[str]) -> str:
     page = Page(title)
     page.add("p", _NOTICE, "notice")
     _introduce(page, summary)
+    if hint := summary.rate_hint.text:
+        page.add("p", f"Warning: {hint}.", "notice")
     for note in notes:
         page.add("p", f"Note: {note}")
     if summary.excerpts.middle is None and not summary.excerpts.worst:
         page.add("p", "The cleaned channels are all gaps, so there is no signal to show.")
     else:
-        for section in (_before_and_after, _quality, _worst, _heart, _twelve_leads, _artefacts):
+        for section in (_before_and_after, _quality, _worst, heart.describe, _twelve_leads, _artefacts):
             section(page, summary)
     _settings(page, settings)
     return page.html()
-
-
-def _counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def _noun(kind: str) -> str:
     return {"muscle": "muscle burst", "motion": "movement"}.get(kind, kind)
 
 
-def _percent(part: float, whole: float) -> str:
-    """Only none and all are shown as 0 and 100."""
-    share = 100 * part / max(whole, 1)
-    return f"{share:.0f} %" if share in (0, 100) else f"{min(max(share, 0.1), 99.9):.1f} %"
-
-
 def _introduce(page: Page, summary: Summary) -> None:
     subject, timeline, about = summary.subject, summary.timeline, summary.subject.description
-    kinds = [f"{_counted(len(columns), 'channel')} cleaned as {kind}" for kind, columns in subject.groups]
+    kinds = [f"{counted(len(columns), 'channel')} cleaned as {kind}" for kind, columns in subject.groups]
     if untouched := len(about.channels) - len(subject.kinds):
         kinds.append(f"{untouched} passed through")
     began = f", from {about.start_time:%Y-%m-%d %H:%M:%S}" if about.start_time else ""
-    usable = _percent(timeline.usable.sum(), timeline.judged.sum())
+    usable = percent(timeline.usable.sum(), timeline.judged.sum())
     page.add("p", f"{subject.clock(subject.length)} at {subject.fs:g} Hz{began}: {', '.join(kinds)}.")
     page.add("p", f"{usable} of the input is usable. Times count from the first sample that was read.")
 
@@ -94,15 +86,13 @@ def _quality(page: Page, summary: Summary) -> None:
     rows = []
     for n in sorted(subject.kinds, key=lambda n: (timeline.usable[n], timeline.scored[n])):
         judged, ecg = max(timeline.judged[n], 1), subject.kinds[n] == "ecg"
-        reasons = [f"{why} {_percent(count, judged)}" for why, count in timeline.reasons[n].most_common()]
+        reasons = [f"{why} {percent(count, judged)}" for why, count in timeline.reasons[n].most_common()]
         if timeline.rebuilt[n]:
-            reasons.append(f"rebuilt {_percent(timeline.rebuilt[n], judged)}")
+            reasons.append(f"rebuilt {percent(timeline.rebuilt[n], judged)}")
         found = (
-            _counted(timeline.beats[n], "beat")
-            if ecg
-            else _counted(timeline.events.count[:, n].sum(), "event")
+            counted(timeline.beats[n], "beat") if ecg else counted(timeline.events.count[:, n].sum(), "event")
         )
-        usable, missing = _percent(timeline.usable[n], judged), _percent(timeline.missing[n], judged)
+        usable, missing = percent(timeline.usable[n], judged), percent(timeline.missing[n], judged)
         score = f"{timeline.scored[n] / judged:.2f}"
         rows.append(
             (subject.label(n), usable, score, _errors(summary, n), missing, found, ", ".join(reasons))
@@ -121,9 +111,8 @@ def _quality(page: Page, summary: Summary) -> None:
 
 def _errors(summary: Summary, channel: int) -> str:
     bins = summary.timeline.error
-    if not (count := bins.count[:, channel].sum()):
+    if math.isnan(mean := bins.overall_mean(channel)):
         return ""
-    mean = np.nansum(bins.mean[:, channel] * bins.count[:, channel]) / count
     mean, largest = (float(f"{value:.2g}") for value in (mean, np.nanmax(bins.high[:, channel])))
     return f"{mean:g} ({largest:g}) {summary.subject.unit(channel)}".strip()
 
@@ -147,35 +136,14 @@ def _worst(page: Page, summary: Summary) -> None:
     page.figure("The spans with the lowest scores", figures.gallery, subject, worst, titles)
 
 
-def _heart(page: Page, summary: Summary) -> None:
-    subject, timeline = summary.subject, summary.timeline
-    # The leads of a group share their beats.
-    hearts = [max(leads, key=lambda n: timeline.beats[n]) for kind, leads in subject.groups if kind == "ecg"]
-    if not hearts:
-        return
-    page.add("h2", "Heart rate")
-    if beating := [n for n in hearts if timeline.heart_rate.count[:, n].any()][:_MOST_HEARTS]:
-        page.add("p", "From every beat that was found, so noise shows here too: read it beside the quality.")
-        page.figure("Heart rate over time", figures.heart_rate, subject, timeline, beating)
-    else:
-        page.add("p", "No two beats in a row were found, so there is no heart rate.")
-    page.add("h2", "The averaged beat")
-    if any(summary.mean_beat.counts.values()):
-        page.add(
-            "p",
-            "The mean of all beats in usable spans, whatever their shape. "
-            "Averaging removes noise, so where the two lines part, cleaning has changed the beat.",
-        )
-        page.figure("The averaged beat of each lead", figures.mean_beats, subject, summary.mean_beat)
-    else:
-        page.add("p", "No whole beat lies in a usable span, so there is none to average.")
-
-
 def _twelve_leads(page: Page, summary: Summary) -> None:
     subject, best = summary.subject, summary.excerpts.twelve_leads
     if best is None:
         return
     page.add("h2", "Twelve leads and the P loop")
+    if any(subject.pace(n) != 1 for n in best.channels):
+        page.add("p", "Not measured: this analysis is made for an adult human's heart.")
+        return
     try:
         unit = shared_unit(map(subject.unit, best.channels))
         features = twelve_lead(best.raw, subject.fs, [subject.label(n) for n in best.channels])
@@ -209,7 +177,7 @@ def _artefacts(page: Page, summary: Summary) -> None:
         return
     for removed, fate in ((True, "Removed"), (False, "Found and left in")):
         counts = [
-            _counted(count, _noun(kind))
+            counted(count, _noun(kind))
             for (kind, was_removed), count in timeline.kinds.most_common()
             if was_removed == removed
         ]

@@ -7,10 +7,10 @@ import numpy as np
 
 from streamemd.base.arrays import Floats, Rows
 from streamemd.quality.rows import QUALITY
-from streamemd.result import BEAT, EVENT, Result
+from streamemd.result import BEAT, EVENT, LONE_P, Result
 
 _SPANS, _SPANS_AFTER = 10, 2
-_PLACED_BY = {"quality": "start", "beats": "r", "events": "start"}
+_PLACED_BY = {"quality": "start", "beats": "r", "events": "start", "lone_p": "p_peak"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Strip:
     quality: Rows
     beats: Rows
     events: Rows
+    lone_p: Rows
 
     @property
     def own(self) -> slice:
@@ -37,7 +38,7 @@ class Strips:
         self._raw: list[Floats] = []
         self._clean: list[Floats] = []
         self._rows = {"quality": [np.empty(0, QUALITY)], "beats": [np.empty(0, BEAT)]}
-        self._rows["events"] = [np.empty(0, EVENT)]
+        self._rows |= {"events": [np.empty(0, EVENT)], "lone_p": [np.empty(0, LONE_P)]}
 
     def push(self, raw: Floats, result: Result) -> Iterator[Strip]:
         self._raw.append(raw.copy())
@@ -57,7 +58,9 @@ class Strips:
     def _cut(self, stop: int) -> Strip:
         tables = {}
         for name, parts in self._rows.items():
-            rows = _joined(parts)
+            if not len(rows := _joined(parts)):
+                tables[name] = rows
+                continue
             due = rows[_PLACED_BY[name]] < stop
             tables[name], self._rows[name] = rows.compress(due), [rows.compress(~due)]
         raw, clean = _joined(self._raw), _joined(self._clean)

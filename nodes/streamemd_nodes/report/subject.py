@@ -1,11 +1,13 @@
 """The recording that a report is about."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from streamemd.formats.writers import Description
+from streamemd.kinds.ecg.species import PACES
 from streamemd_nodes.text import as_clock
 
 _MOST_DRAWN = 12
@@ -17,6 +19,7 @@ class Subject:
     description: Description
     length: int
     groups: list[tuple[str, list[int]]]  # each one's kind and channels
+    species: Mapping[int, str] = field(default_factory=dict)  # of each ECG channel
 
     @property
     def fs(self) -> float:
@@ -45,6 +48,10 @@ class Subject:
     @cached_property
     def drawn_ecg(self) -> list[int]:
         return [n for n in self.drawn if self.kinds[n] == "ecg"]
+
+    def pace(self, channel: int) -> float:
+        """How many times shorter its waves are than an adult human's."""
+        return PACES[self.species.get(channel, "human")]
 
     def label(self, channel: int) -> str:
         return self.description.channels[channel] or f"#{channel + 1}"

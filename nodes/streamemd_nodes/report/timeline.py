@@ -26,6 +26,10 @@ class Bins:
     def mean(self) -> Floats:
         return self._sum / np.where(self.count > 0, self.count, np.nan)
 
+    def overall_mean(self, column: int) -> float:
+        count = self.count[:, column].sum()
+        return float(self._sum[:, column].sum() / count) if count else math.nan
+
     def add_rows(self, samples: Indices, channels: Indices, values: Floats) -> None:
         known = np.isfinite(values)
         place = np.minimum(samples[known] // self.width, len(self.count) - 1), channels[known]

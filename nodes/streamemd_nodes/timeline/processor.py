@@ -22,6 +22,7 @@ from streamemd_nodes.clocks.timing import Timing
 from streamemd_nodes.clocks.warnings import ADRIFT, JUMPED, SLOW_OR_LOSSY, WRONG_RATE
 from streamemd_nodes.events import INPUT, Begin, End, Event, Layout, LocalRows, LocalSamples, Samples, Topic
 from streamemd_nodes.notes import Note, log_note
+from streamemd_nodes.rate_hint import RateHint
 from streamemd_nodes.timeline.counts import Counts
 from streamemd_nodes.timeline.overload import Overload
 from streamemd_nodes.timeline.reorder import Reorder
@@ -30,7 +31,7 @@ from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 _LONGEST_FILLED_GAP_SECONDS = 5.0
 _MOST_FILLED_VALUES = 2**22
 _RATE_TOLERANCE = 0.01
-_POSITION_FIELDS = ("r", "start")  # the first that a table has gives a row its time
+_POSITION_FIELDS = ("r", "start", "p_peak")  # the first that a table has gives a row its time
 
 
 class Processor:
@@ -56,6 +57,7 @@ class Processor:
         self._clock = Timing(self.layout.fs)
         self._overload = Overload(self._pipeline.ensemble)
         self._has_warned_of_rate = self._has_warned_of_drift = self._counts_by_stamps = False
+        self._rate_hint: RateHint | None = RateHint(self.layout.fs, self._pipeline.species)
         self._description = first.description if isinstance(first, Begin) else ""
         self._empty = self._pipeline.push(np.empty((0, len(self.layout.channels))))
         self._layouts = dict.fromkeys(self._pipeline.signals, self.layout)
@@ -261,6 +263,8 @@ class Processor:
                 yield LocalSamples(
                     self._topic(product), self._run, layout, start, data, times, exact, local_times=local
                 )
+        if len(result.quality):
+            self._mind_heart_rate(result.quality)
         for product in self._pipeline.tables:
             if len(table := getattr(result, product)):
                 field = next((name for name in _POSITION_FIELDS if name in table.dtype.names), None)
@@ -280,6 +284,13 @@ class Processor:
         if self._clock.adrift and not self._has_warned_of_drift:
             self._has_warned_of_drift = True
             self._say(ADRIFT, self._clock.adrift)
+
+    def _mind_heart_rate(self, quality: Table) -> None:
+        if self._rate_hint:
+            self._rate_hint.add(quality)
+            if text := self._rate_hint.text:
+                self._tell(Note(self.stream, "implausible_rate", f"{self.stream}: {text}"))
+                self._rate_hint = None  # once is enough
 
     def _say(self, wording: str, *values: float, level: int = logging.WARNING) -> None:
         self._tell(Note.about(self.stream, wording, *values, level=level))

@@ -22,17 +22,26 @@ def open_source(address: Address, keys: Keys | None = None) -> Source:
     return ZmqSource(address, keys)
 
 
-def open_output(address: Address, keys: Keys | None = None, *, lossless_until: Flag | None = None) -> Output:
+def open_output(
+    address: Address,
+    keys: Keys | None = None,
+    *,
+    lossless_until: Flag | None = None,
+    lsl_lone_p: bool = False,
+) -> Output:
     """Start to publish at an address.
 
     A live output never waits for a subscriber. Given `lossless_until`, as a replay is, it slows
     down rather than lose samples, until that flag is set.
+
+    Each LSL stream takes ports and open files, of which a rig that works may have none to spare.
+    So `lone_p` gets one only with `lsl_lone_p`.
     """
     if isinstance(address, LslAddress):
         from streamemd_nodes.transports.lsl.output import LslOutput
 
         _warn_if_keyed(address, keys)
-        return LslOutput(address, lossless_until=lossless_until)
+        return LslOutput(address, lossless_until=lossless_until, left_out=() if lsl_lone_p else ("lone_p",))
     from streamemd_nodes.transports.zeromq import ZmqOutput
 
     return ZmqOutput(address, keys, lossless_until=lossless_until)

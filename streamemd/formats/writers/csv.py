@@ -55,7 +55,7 @@ class TableWriter:
     def __init__(self, path: Path, description: Description, fields: Sequence[str]) -> None:
         self._path, self._fs = path, description.fs
         self._labels = [as_text(label) for label in description.channels]
-        self._position = "r" if "r" in fields else "start"
+        self._position = next(name for name in ("r", "start", "p_peak") if name in fields)
         write_rows(path, [["time_s", "label", *fields]], ascii_only="".join(self._labels).isascii())
 
     def write(self, rows: Rows) -> None:

@@ -1,20 +1,17 @@
-"""WFDB records and annotations. The wfdb package writes only what is whole in memory."""
+"""WFDB records. The wfdb package writes only what is whole in memory."""
 
 import re
-import struct
 from pathlib import Path
 
 import numpy as np
 
-from streamemd.base.arrays import Floats, Rows
+from streamemd.base.arrays import Floats
 from streamemd.formats.writers.ascii import ascii_labels, respellings, to_ascii
 from streamemd.formats.writers.description import Description
 from streamemd.formats.writers.spool import Spool
 
 _LONGEST_LABEL = 80
 _LARGEST_BASELINE = 2e9  # the C library keeps it in 32 bits
-_NORMAL, _NOTE, _SKIP, _CHANNEL, _TEXT = (code << 10 for code in (1, 22, 59, 62, 63))
-_LONGEST_STEP, _LONGEST_SKIP, _LAST_CHANNEL = 1023, 2**31 - 1, 255
 
 
 class WfdbWriter:
@@ -37,7 +34,7 @@ class WfdbWriter:
         # With no unit, every reader would assume millivolts.
         units = [re.sub(r"[^\w^\-?%/]", "_", to_ascii(unit)) or "NU" for unit in about.units]
         began = f" {about.start_time:%H:%M:%S.%f %d/%m/%Y}".replace(".000000", "") if about.start_time else ""
-        lines = [f"{self._stem.name} {len(labels)} {_decimal(about.fs)} {spool.length}{began}"] + [
+        lines = [f"{self._stem.name} {len(labels)} {decimal(about.fs)} {spool.length}{began}"] + [
             f"{self._stem.name}.dat {bits} {gains[n]!r}({baselines[n]})/{units[n]} {bits} 0 "
             f"{first[n]} {sums[n]} 0 {label}"
             for n, label in enumerate(labels)
@@ -73,45 +70,5 @@ def _scale(low: float, high: float, whole: bool, bits: int) -> tuple[float, int]
     return gain, 0 if largest * gain <= counts / 2 else -round(gain * (low + high) / 2)
 
 
-def _decimal(number: float) -> str:
+def decimal(number: float) -> str:
     return np.format_float_positional(number, trim="-")
-
-
-class BeatAnnotations:
-    """R peaks in the MIT format, with the lead in `chan`. They wait on disk to be sorted by time."""
-
-    def __init__(self, path: Path, fs: float) -> None:
-        self._path, self._fs, self._left_out = path, fs, False
-        path.write_bytes(b"")
-
-    def write(self, beats: Rows) -> None:
-        kept = beats[beats["channel"] <= _LAST_CHANNEL]
-        self._left_out |= len(kept) < len(beats)
-        with self._path.open("ab") as file:
-            file.write((kept["r"] << 8 | kept["channel"]).tobytes())
-
-    def finish(self) -> list[str]:
-        marks = np.fromfile(self._path, np.int64)
-        marks.sort()
-        rate = f"## time resolution: {_decimal(self._fs)}".encode()
-        with self._path.open("wb") as file:
-            file.write(_words(_NOTE, _TEXT | len(rate)) + rate + b"\0" * (len(rate) % 2))
-            file.write(_skip(-1) + _words(1))  # by convention, this ends the definitions
-            now = 0
-            for mark in marks:
-                sample, channel = divmod(int(mark), 256)
-                while sample - now > _LONGEST_STEP:
-                    file.write(_skip(step := min(sample - now, _LONGEST_SKIP)))
-                    now += step
-                file.write(_words(_NORMAL | sample - now, _CHANNEL | channel))
-                now = sample
-            file.write(_words(0))
-        return ["WFDB annotations hold the beats of the first 256 channels only"] * self._left_out
-
-
-def _words(*words: int) -> bytes:
-    return struct.pack(f"<{len(words)}H", *words)
-
-
-def _skip(samples: int) -> bytes:
-    return _words(_SKIP, samples >> 16 & 0xFFFF, samples & 0xFFFF)

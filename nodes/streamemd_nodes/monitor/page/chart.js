@@ -39,6 +39,7 @@ export class Chart {
   events = source("left", "right", "top", "bottom", "ink", "fill", "dash");
   peaks = source("x", "y", "ink");
   limits = source("x", "low", "high", "ink");
+  kinds = source("x", "y", "text");
   time = new Bokeh.Range1d({ start: -10, end: 0 });
   height = new Bokeh.Range1d({ start: -1, end: 0 });
 
@@ -60,6 +61,8 @@ export class Chart {
     plot.segment({ x0: field("x"), x1: field("x"), y0: field("low"), y1: field("high"), line_color: ink, source: this.limits });
     plot.multi_line({ xs: field("xs"), ys: field("ys"), line_color: ink, line_width: field("width"), source: this.lines });
     plot.scatter({ x: field("x"), y: field("y"), size: 7, fill_color: "white", line_color: ink, line_width: 1.5, source: this.peaks });
+    plot.text({ x: field("x"), y: field("y"), text: field("text"), x_offset: 7, text_baseline: "top", text_color: INKS.qrs[1],
+      text_font_size: "13px", text_font_style: "bold", source: this.kinds });
     this.ready = Bokeh.Plotting.show(plot, byId("plot"));
   }
 
@@ -69,7 +72,7 @@ export class Chart {
     const timeOf = (sample) => (sample - frame.stop) / frame.fs;
     const xs = Float32Array.from({ length: count }, (_, n) => timeOf(frame.start + (n * frame.step) / 2));
     const dense = byId("chart").clientHeight / lanes.length < DENSE_PIXELS;
-    const rows = { lines: [], shades: [], events: [], peaks: [], limits: [] };
+    const rows = { lines: [], shades: [], events: [], peaks: [], limits: [], kinds: [] };
     const scales = new Map();
     let at = 0;
     lanes.forEach((lane, n) => {
@@ -99,6 +102,7 @@ export class Chart {
         rows.events.push({ left: timeOf(start), right: timeOf(stop), top: -n - 0.04, bottom: -n - 0.96,
           ink: EVENTS[kind], fill: removed ? 0.25 : 0, dash: removed ? "solid" : "dotted" });
       }
+      for (const [sample, text] of lane.kinds ?? []) rows.kinds.push({ x: timeOf(sample), y: -n - 0.02, text });
       for (const [name, samples] of Object.entries(lane.marks)) {
         const ink = INKS[name.startsWith("p_") ? "p_wave" : "qrs"][1];
         for (const sample of samples.filter((sample) => sample >= frame.start && sample < frame.stop)) {

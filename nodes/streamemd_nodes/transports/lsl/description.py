@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 CODES = {
     "reason": (
         *("", "gap", "overload", "flat", "clipped", "no_beats", "mains", "noise", "muscle"),
-        *("blink", "motion", "loose", "unrelated"),
+        *("blink", "motion", "loose", "unrelated", "fibrillation", "implausible_rate"),
     ),
-    "kind": ("", "pop", "step", "blink", "muscle", "motion"),
+    "kind": ("", "pop", "step", "blink", "muscle", "motion", "N", "S", "V", "Q"),  # of events, then of beats
 }
 
 _NOT_INHERITED = (LOSSLESS, "channels", "synchronization")  # not true of an output

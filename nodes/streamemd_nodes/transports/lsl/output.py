@@ -3,6 +3,7 @@
 import logging
 import time
 import zlib
+from collections.abc import Collection
 from dataclasses import replace
 from threading import Event as Flag
 from typing import TYPE_CHECKING
@@ -36,10 +37,13 @@ _IDLE_SECONDS = 60.0
 class LslOutput:
     """Outlets outlive the end of their input, so that a recorder stays connected across restarts."""
 
-    def __init__(self, address: LslAddress, *, lossless_until: Flag | None = None) -> None:
+    def __init__(
+        self, address: LslAddress, *, lossless_until: Flag | None = None, left_out: Collection[str] = ()
+    ) -> None:
         self._pylsl = load_pylsl()
         self._name = address.name
         self._stop = lossless_until
+        self._left_out = left_out  # products
         self._first_stream: str | None = None
         self._outlets: dict[Topic, StreamOutlet] = {}
         self._formats: dict[Topic, Begin] = {}
@@ -47,7 +51,7 @@ class LslOutput:
         self._last_push = -np.inf
 
     def send(self, event: Event) -> None:
-        if isinstance(event, Begin):
+        if isinstance(event, Begin) and event.topic.product not in self._left_out:
             self._begin(event)
         elif event.topic not in self._outlets:
             return
