@@ -13,7 +13,7 @@ REBUILT = "#e6dcf5"
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 10.0, 1.7, 0.25, 0.45, 0.5  # inches
 _TICK_ROOM = 0.55
 _LONGEST_LABEL = 14
-_LETTERS = {"ha": "left", "va": "top", "color": LIFTED, "fontsize": 8, "fontweight": "bold"}
+_LETTERS = {"ha": "left", "va": "top", "fontsize": 8, "fontweight": "bold"}
 
 
 def require_matplotlib(feature: str) -> None:
@@ -87,7 +87,7 @@ def mark_beats(axes: Any, times: Floats, heights: Floats, kinds: Any) -> None:
     axes.plot(times, heights, ".", color="black", markersize=4, label="R peak")
     for time, kind in zip(times, kinds, strict=True):
         if kind != "N":
-            axes.annotate(kind, (time, 1), xycoords=axes.get_xaxis_transform(), **_LETTERS)
+            axes.annotate(kind, (time, 0.94), xycoords=axes.get_xaxis_transform(), **_LETTERS)
 
 
 def level_between(raw: Floats, clean: Floats) -> float:

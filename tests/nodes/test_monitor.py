@@ -218,7 +218,7 @@ def test_the_command_shows_a_nodes_products(transport, products, start, address,
             ["--key", own_secret, "--server-key", node],
         )
     monitor = start("monitor", "--from", origin, *flags)
-    with closing(open_output(parse_address(origin, bind=True), keys)) as output:
+    with closing(open_output(parse_address(origin, bind=True), keys, lsl_lone_p=True)) as output:
         begins = [event for event in products if isinstance(event, Begin)]
         for begin in begins:
             output.send(begin)

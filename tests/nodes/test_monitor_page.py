@@ -86,6 +86,18 @@ def test_a_sinks_sensor_can_be_opened_paused_and_narrowed_and_names_stay_text(pa
         assert page.locator("img, b, u").count() == 0
 
 
+def test_unusual_beats_are_lettered(page):
+    board, layout = Board("here", lambda: 0.0), Layout(100.0, ("II",), ("mV",))
+    board.note(Samples(Topic("bed", "clean"), "a", layout, 0, np.sin(np.arange(1000) / 16)[:, None], None))
+    beats = [{"channel": 0, "r": 300 + 100 * n, "kind": kind} for n, kind in enumerate("NVNS")]
+    board.note(Rows(Topic("bed", "beats"), "a", beats))
+    with serve(board) as server:
+        page.goto(server.url)
+        page.locator("#plot[data-stop]").wait_for()
+        letters = "[...Bokeh.documents[0].all_models].flatMap((model) => model.data?.text ?? [])"
+        assert page.evaluate(letters) == ["V", "S"]
+
+
 def test_a_cap_has_a_head_map_and_its_events_and_rebuilt_channels_are_named(page):
     layout = Layout(100.0, ("Fp1 <b>x</b>", "A17", "C4"), ("uV",) * 3)
     board, span = Board("here", lambda: 0.0), {"channel": 2, "start": 500, "stop": 600}
