@@ -16,8 +16,12 @@ from tools.evaluate.tables import replace_table
 # Each is a module here, whose `tables(run)` yields its tables.
 PARTS = (
     "beats",
+    "hearts",
+    "triggers",
+    "kinds",
     "pwaves",
     "clean",
+    "second_lead",
     "harm",
     "quality",
     "stages",
@@ -42,7 +46,12 @@ def _options() -> argparse.Namespace:
     add("parts", nargs="*", default=[], metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     add("--also", type=Path, action="append", default=[], metavar="FOLDER", help="holds more databases")
     add("--jobs", type=_count, default=1, metavar="N", help="processes to run at once")
-    add("--minutes", type=_count, metavar="N", help="of each record, for beats; by default all")
+    add(
+        "--minutes",
+        type=_count,
+        metavar="N",
+        help="of each record, for beats (by default all) and kinds (10)",
+    )
     add("--records", type=_count, metavar="N", help="only the first N of each database")
     add("--no-peers", action="store_true", help="score streamemd alone")
     add("--write", type=Path, metavar="PAGE", help="also put the tables in their marked places in this page")
