@@ -25,6 +25,7 @@ class SyntheticEcg:
     p_peak: Indices
     p_off: Indices
     t_off: Indices
+    lone_p: Indices  # rows of onset, peak and offset of the blocked P waves
 
 
 def synthetic_ecg(
@@ -43,6 +44,7 @@ def synthetic_ecg(
     without_p: Collection[int] = (),
     ectopic: Collection[int] = (),
     dropped: Collection[int] = (),
+    blocked: Collection[int] = (),
     paced: bool = False,
     atrial_fibrillation: bool = False,
 ) -> SyntheticEcg:
@@ -61,6 +63,8 @@ def synthetic_ecg(
     without_p, ectopic, dropped
         Numbers of the beats, from 0, that lack a P wave; are early, wide and ventricular; or are left
         out, making a pause. A dropped beat uses up its number but has no marks.
+    blocked
+        Numbers of the beats of which only the P wave is drawn.
     paced
         Every beat is a pacing spike and a wide complex, with no P wave.
     atrial_fibrillation
@@ -84,7 +88,7 @@ def synthetic_ecg(
     rr = 60 / heart_rate
     pace = rr ** (0.55 if rr < 1 else 0.3)
     pr, qt = 0.175 * pace, 0.39 * pace
-    marks = []
+    marks, lone_p = [], []
     due, number = pr + 0.2, 0
     while due + qt + 0.08 < seconds:
         wide = paced or number in ectopic
@@ -94,8 +98,11 @@ def synthetic_ecg(
         on, off = at - 0.45 * width, at + 0.55 * width
         end = on + qt + (0.06 if wide else 0)
         t_peak = off + 0.66 * (end - off)
-        p_marks = np.full(3, np.nan)
-        if number not in dropped:
+        p_marks, p_due = np.full(3, np.nan), on - pr * np.array([1, 0.68, 0.38])
+        if number in blocked:
+            draw(p_wave, gain * p_height, *p_due)
+            lone_p.append(p_due)
+        elif number not in dropped:
             if wide:
                 draw(qrs, -1.3 * gain * r_height, on, at, off)
                 draw(t_wave, 0.45 * gain * r_height, off - 0.03, t_peak, end)
@@ -110,7 +117,7 @@ def synthetic_ecg(
             if at >= st_from:
                 draw(t_wave, st_shift, off - 0.25 * width, off, t_peak, end)
             if p_height and not (wide or atrial_fibrillation or number in without_p):
-                p_marks = on - pr * np.array([1, 0.68, 0.38])
+                p_marks = p_due
                 draw(p_wave, gain * p_height, *p_marks)
             marks.append([at, on, off, *p_marks, end])
         breathing, chance = np.sin(2 * np.pi * 0.25 * due), np.clip(rng.standard_normal(), -2, 2)
@@ -122,7 +129,11 @@ def synthetic_ecg(
     if atrial_fibrillation:
         samples += 0.03 * _band_noise(rng, length, fs, 5, 8)
     indices = np.nan_to_num(np.round(np.reshape(marks, (-1, 7)) * fs), nan=-1).astype(np.int64)
-    return SyntheticEcg(fs, samples, p_wave, qrs, t_wave, *indices.T)
+    r, qrs_on, qrs_off, p_on, p_peak, p_off, t_off = indices.T
+    lone = np.round(np.reshape(lone_p, (-1, 3)) * fs).astype(np.int64)
+    return SyntheticEcg(
+        fs, samples, p_wave, qrs, t_wave, r, qrs_on, qrs_off, p_on, p_peak, p_off, t_off, lone
+    )
 
 
 def ventricular_fibrillation(seconds: float, fs: float, *, seed: int = 0) -> Floats:

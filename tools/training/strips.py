@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,11 @@ Labels = NDArray[np.uint8]
 NONE, P, QRS, T = 1, 2, 4, 8
 ANY = NONE | P | QRS | T
 BEATS_UNKNOWN, FIBRILLATING = 16, 32  # further flags, for the beat network
+P_ON_T = 64  # both at once; also allowed wherever P and T both are
 UNMARKED = ANY | BEATS_UNKNOWN
 
-_WAVES = {"p": P, "N": QRS, "t": T}
+_WAVES = {"p": P, "t": T} | dict.fromkeys(BEAT_SYMBOLS, QRS)
+_SKIPPED_BEAT = 1.5  # an interval this many times the median may hold a beat that nobody marked
 
 
 @dataclass(frozen=True)
@@ -49,19 +52,25 @@ def read_ludb(databases: Databases) -> Iterator[Strip]:
 
 
 def read_qtdb_waves(databases: Databases, database: str) -> Iterator[Strip]:
-    """The experts' beats. They marked both leads at once, so limits get some slack."""
+    """The experts' beats. They marked both leads at once, so the marks hold for mixtures too."""
     for path in databases.for_training(database):
         record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "q1c")
+        at, symbols = marks.sample, np.array(marks.symbol)
+        beats = at[np.isin(symbols, BEAT_SYMBOLS)]
         labels = np.full(record.sig_len, ANY, np.uint8)
+        # Some records have no T marks, and where no P is marked a "U wave" may be one.
+        unmarked = NONE | (0 if "t" in symbols else T) | (P if "u" in symbols and "p" not in symbols else 0)
+        for before, after in pairwise(beats):
+            if after - before < _SKIPPED_BEAT * np.median(np.diff(beats)):
+                labels[before:after] = unmarked
+        for peak in at[symbols == "t"]:  # few T onsets are marked, and those by no one rule
+            labels[max(beats[beats < peak], default=peak) : peak] = NONE | T
         for wave, onset, offset in _limits(marks):
-            if wave != T:
-                labels[onset - 10 : offset + 8] = ANY & ~(P | QRS) | wave
-        for wave, onset, offset in _limits(marks):
-            labels[onset - 3 : offset + 3] |= wave
-            labels[onset + 3 : offset - 3] = wave
-        beats = marks.sample[np.array(marks.symbol) == "N"]
-        for samples in record.p_signal.T:
-            yield Strip(samples.copy(), record.fs, labels, beats, anchors=beats)
+            if wave == T:
+                onset = at[(symbols == "t") & (at <= offset)][-1] - round(0.02 * record.fs)
+            labels[onset:offset] = wave
+        for lead, samples in _with_mixtures(list(record.p_signal.T)):
+            yield Strip(samples, record.fs, labels, beats, lead, beats)
 
 
 def read_holters(databases: Databases, database: str) -> Iterator[Strip]:
@@ -76,10 +85,13 @@ def read_holters(databases: Databases, database: str) -> Iterator[Strip]:
         beats = marks.sample[is_beat]
         labels = _holter_labels(leads[0], record.fs, marks, is_beat)
         anchors = _rare_events(marks.sample, symbols)
-        if len(leads) == 2:
-            leads += [leads[0] + leads[1], leads[0] - leads[1]]
-        for lead, samples in zip(("first", "second", "sum", "difference"), leads, strict=False):
+        for lead, samples in _with_mixtures(leads):
             yield Strip(samples, record.fs, labels, beats, lead, anchors)
+
+
+def _with_mixtures(leads: list[Floats]) -> Iterator[tuple[str, Floats]]:
+    mixtures = [leads[0] + leads[1], leads[0] - leads[1]] if len(leads) == 2 else []
+    return zip(("first", "second", "sum", "difference"), leads + mixtures, strict=False)
 
 
 def _limits(marks: wfdb.Annotation) -> Iterator[tuple[int, int, int]]:
@@ -99,7 +111,7 @@ def _rare_events(at: Indices, symbols: NDArray[np.str_]) -> Indices:
 def _holter_labels(lead: Floats, fs: float, marks: wfdb.Annotation, is_beat: Flags) -> Labels:
     """What beat and rhythm labels imply about the waves."""
     symbols = np.array(marks.symbol)
-    beats, kinds = marks.sample[is_beat], symbols[is_beat]
+    beats, kinds = marks.sample[is_beat].clip(max=len(lead) - 1), symbols[is_beat]
 
     def around(places: Indices, begin: float, end: float) -> Indices:
         return np.clip(places[:, None] + np.arange(round(begin * fs), round(end * fs)), 0, len(lead) - 1)
@@ -117,7 +129,13 @@ def _holter_labels(lead: Floats, fs: float, marks: wfdb.Annotation, is_beat: Fla
     intervals = np.diff(beats, prepend=0)
     early = intervals < 0.75 * np.roll(intervals, 1)
     labels[around(beats[(kinds == "V") & early], -0.2, 0)] &= ANY & ~P
-    conducted = beats[np.isin(kinds, list("NLR")) & sinus[beats] & ~early]
+    is_conducted = np.isin(kinds, list("NLR")) & sinus[beats] & ~early
+    conducted = beats[is_conducted]
+    # A blocked P wave would have left a pause, so the T and U waves of a steady rhythm hide none.
+    steady = is_conducted & np.roll(is_conducted, 1) & (intervals < 1.15 * np.roll(intervals, 1))
+    for beat, interval in zip(beats[steady], intervals[steady], strict=True):
+        labels[beat - interval : max(beat - round(0.38 * fs), 0)] &= ANY & ~P
+    labels[around(marks.sample[symbols == "x"], -0.014, 0.014)] = P | P_ON_T
     if len(conducted) > 100:
         typical = np.median(np.diff(lead[around(conducted, -0.28, -0.06)]), axis=0).cumsum()
         peaks, shape = signal.find_peaks(typical, prominence=0.04)

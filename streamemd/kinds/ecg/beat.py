@@ -1,6 +1,14 @@
 """A beat while it is worked on. Rows of a structured array would cost several times as much."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Wave(NamedTuple):
+    on: int
+    peak: int
+    off: int
 
 
 @dataclass(slots=True)
@@ -13,8 +21,9 @@ class Beat:
     p_on: int = -1
     p_peak: int = -1
     p_off: int = -1
-
-    def mark_numbers(self, first_number: int) -> list[int]:
-        """As sample numbers, given that of the window's first."""
-        marks = (self.r, self.qrs_on, self.qrs_off, self.p_on, self.p_peak, self.p_off)
-        return [-1 if mark < 0 else first_number + mark for mark in marks]
+    t_on: int = -1
+    t_peak: int = -1
+    t_off: int = -1
+    shows_qrs: bool = True  # if not, this lead's QRS limits are assumed
+    peak: int = -1  # this and `st` are measured once the lead is cleaned
+    st: float = math.nan

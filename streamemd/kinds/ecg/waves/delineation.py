@@ -1,41 +1,48 @@
-"""Marks the limits of the P wave, QRS and T wave of given beats in one lead.
+"""Marks the limits of the P waves, QRS complexes and T waves in one lead.
 
 A small trained network gives each instant's chance of lying in each wave; the limits are read off those.
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from streamemd.base.arrays import Floats, Indices, Rows, runs
 from streamemd.kernels.network import trained, view_of
-from streamemd.kinds.ecg.waves.limits import FLANK, bulge, chances_of, expected_limits, find_waves, furthest
+from streamemd.kinds.ecg.beat import Beat, Wave
+from streamemd.kinds.ecg.waves.limits import chances_of, expected_limits, find_waves, peak_of
 
 RATE = 250.0  # Hz, of the network
 CONTEXT = 1024  # samples at that rate that it is shown, at least
+LONGEST_PR_SECONDS = 0.48
 
-MARKS = np.dtype(
-    [(name, np.int64) for name in ("qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "t_on", "t_peak", "t_off")]
-)
+_NAMES = ("qrs_on", "qrs_off", "p_on", "p_peak", "p_off", "t_on", "t_peak", "t_off")
+MARKS = np.dtype([(name, np.int64) for name in _NAMES])
 
 # In samples at RATE:
-_BEFORE, _AFTER = 650, 375  # context around the beats
+_BEFORE, _AFTER = 650, 375  # context around what is marked
 _QRS_SLACK = 12  # between r and a QRS that is to be its own
 _QRS_REACH = 50
 _USUAL_HALF_QRS = 11
-_P_REACH = 125  # before the QRS
-_P_MEMORY = 600
+_P_REACH = round(LONGEST_PR_SECONDS * RATE)
 _T_REACH = 175  # after the QRS
+_T_CLEARANCE = 8  # from the lead's end, or the wave may go on beyond it
 
-_SMOOTHING = 0.01  # seconds either side
-_P_THRESHOLD = 0.9
-_P_SURE = 0.985
-_P_LIKENESS = 0.5  # least height of a doubtful P wave over that of the one before
+# Chances:
+_P_THRESHOLD = 0.85  # high, because in noise the network leans on the rhythm and expects one
 _T_THRESHOLD = 0.5
-_IN_QRS = 0.8  # the chance
-_ABSENT = (-1, -1, -1)
+_QRS_THRESHOLD = 0.3
+_IN_QRS = 0.8
+_ABSENT = Wave(-1, -1, -1)
 
-Span = Sequence[float]  # onset and offset
+
+class Span(NamedTuple):
+    """Of a wave, in the network's samples."""
+
+    onset: float
+    offset: float
 
 
 def delineate(lead: Floats, fs: float, r: Indices) -> Rows:
@@ -57,96 +64,86 @@ def delineate(lead: Floats, fs: float, r: Indices) -> Rows:
         view. ``qrs_on <= r <= qrs_off`` always; where the lead shows no QRS, a usual width is assumed.
         ``p_on < p_peak < p_off <= qrs_on`` and ``qrs_off <= t_on < t_peak < t_off``.
     """
-    return np.array(mark_beats(lead, fs, [int(beat) for beat in r], t_waves=True), MARKS)
+    if not len(r):
+        return np.empty(0, MARKS)
+    reading = Reading(lead, fs, int(r.min()), int(r.max()))
+    return np.array([attrgetter(*_NAMES)(reading.beat(int(each))) for each in r], MARKS)
 
 
-def mark_beats(lead: Floats, fs: float, r: Sequence[int], t_waves: bool = False) -> list[tuple[int, ...]]:
-    """As `delineate`, in tuples, which end with the P wave unless `t_waves` are asked for."""
-    if not r:
-        return []
-    lead, step = np.ascontiguousarray(lead, np.float64), fs / RATE
-    stop = min(len(lead), max(int(max(r) + _AFTER * step), int(CONTEXT * step)))
-    view_offset = max(0, min(int(min(r) - _BEFORE * step), stop - int(CONTEXT * step)))
-    view = view_of(lead[view_offset:stop], fs, RATE)
-    first_in_view = max(0, int(view.from_lead(min(r) - view_offset)) - _QRS_REACH - _P_MEMORY)
-    logits = trained(__package__)(view.values, first_in_view)
-    _, p_chance, qrs_chance, t_chance = np.zeros(logits.shape) if view.is_flat else chances_of(logits)
+class Reading:
+    """What the network makes of the waves around samples `first` to `last` of a lead."""
 
-    def in_lead(span: Span) -> tuple[int, int]:
-        onset, offset = (view_offset + round(view.to_lead(first_in_view + limit)) for limit in span)
-        return max(onset, 0), min(offset, len(lead) - 1)
+    def __init__(self, lead: Floats, fs: float, first: int, last: int) -> None:
+        self._lead, step = np.ascontiguousarray(lead, np.float64), fs / RATE
+        stop = min(len(lead), max(int(last + _AFTER * step), int(CONTEXT * step)))
+        start = max(0, min(int(first - _BEFORE * step), stop - int(CONTEXT * step)))
+        view = view_of(self._lead[start:stop], fs, RATE)
+        skipped = max(0, int(view.from_lead(first - start)) - 2 * _QRS_REACH - _P_REACH)
+        self._origin, self._step = start + view.to_lead(skipped), step
+        logits = trained(__package__)(view.values, skipped)
+        _, p, self._qrs, t, p_on_t = np.zeros(logits.shape) if view.is_flat else chances_of(logits)
+        self._p, self._t = p + p_on_t, t + p_on_t
+        self._p_spans = _spans(self._p, 0, len(p), _P_THRESHOLD)
+        self._qrs_onsets: list[int] = runs(self._qrs > _IN_QRS)[:, 0].tolist()
 
-    marks = []
-    for beat in r:
-        qrs = _qrs(qrs_chance, max(round(view.from_lead(beat - view_offset)) - first_in_view, 0))
-        onset, offset = in_lead(qrs)
-        qrs_on, qrs_off, p, t = min(onset, beat), max(offset, beat), _ABSENT, _ABSENT
-        if span := _p_wave(view.linear[first_in_view:], p_chance, qrs_chance, qrs[0]):
-            onset, offset = in_lead(span)
-            if onset > 0:
-                p = _with_peak(lead, fs, onset, min(offset, qrs_on))
-        if t_waves and (span := _t_wave(t_chance, qrs_chance, qrs[1])):
-            onset, offset = in_lead(span)
-            if offset < len(lead) - 1 - 2 * step:
-                t = _with_peak(lead, fs, max(onset, qrs_off), offset)
-        marks.append((qrs_on, qrs_off, *p, *(t if t_waves else ())))
-    return marks
+    def beat(self, r: int) -> Beat:
+        at = self._in_view(r)
+        low = max(at - _QRS_SLACK, 0)
+        peak = low + int(self._qrs[low : at + _QRS_SLACK + 1].argmax())
+        qrs = Span(at - _USUAL_HALF_QRS, at + _USUAL_HALF_QRS)
+        if shows_qrs := bool(self._qrs[peak] >= _QRS_THRESHOLD):
+            qrs = Span(*expected_limits(self._qrs, peak, max(at - _QRS_REACH, 0), at + _QRS_REACH))
+        onset, offset = self._in_lead(qrs)
+        qrs_on, qrs_off = min(onset, r), max(offset, r)
+        p = self._wave(self._p_before(qrs.onset), 0, qrs_on)
+        t = self._wave(self._t_after(qrs.offset), qrs_off, len(self._lead))
+        return Beat(r, qrs_on, qrs_off, *p, *t, shows_qrs=shows_qrs)
 
+    def lone_p_waves(self, beats: Sequence[Beat]) -> list[Wave]:
+        """Those that lead no QRS in view: neither of `beats`, nor one that the beat detector passed over."""
+        onsets = self._qrs_onsets + [self._in_view(beat.qrs_on) for beat in beats]
+        leading = {self._p_before(onset) for onset in onsets}
+        waves = [self._wave(span, 0, len(self._lead)) for span in self._p_spans if span not in leading]
+        return [
+            wave
+            for wave in waves
+            if wave != _ABSENT and not any(wave.on <= b.qrs_off and b.qrs_on <= wave.off for b in beats)
+        ]
 
-def _qrs(chance: Floats, r: int) -> Span:
-    low = max(r - _QRS_SLACK, 0)
-    peak = low + int(chance[low : r + _QRS_SLACK + 1].argmax())
-    if chance[peak] < 0.3:
-        return r - _USUAL_HALF_QRS, r + _USUAL_HALF_QRS
-    return expected_limits(chance, peak, max(r - _QRS_REACH, 0), r + _QRS_REACH)
+    def _p_before(self, qrs_on: float) -> Span | None:
+        """The last P wave between the previous QRS and this one."""
+        previous = max((onset for onset in self._qrs_onsets if onset < qrs_on - _QRS_SLACK), default=-1)
+        low = max(qrs_on - _P_REACH, previous)
+        return max(
+            (span for span in self._p_spans if span.onset > low and sum(span) / 2 < qrs_on), default=None
+        )
 
+    def _t_after(self, qrs_off: float) -> Span | None:
+        """The longest T wave between this QRS and the next."""
+        low = round(qrs_off)
+        high = min([low + _T_REACH, *(onset for onset in self._qrs_onsets if onset > low + _QRS_SLACK)])
+        spans = _spans(self._t, low, high, _T_THRESHOLD)
+        if not spans or spans[-1].offset > len(self._t) - _T_CLEARANCE:
+            return None
+        return max(spans, key=lambda span: span.offset - span.onset)
 
-def _waves(chance: Floats, low: int, high: int, threshold: float) -> list[Span]:
-    return find_waves(chance, low, high, threshold).tolist()
+    def _wave(self, span: Span | None, low: int, high: int) -> Wave:
+        """Kept between `low` and `high`."""
+        if span is None:
+            return _ABSENT
+        onset, offset = self._in_lead(span)
+        onset, offset = max(onset, low), min(offset, high)
+        if offset - onset < 2 or onset <= self._step:  # too short, or cut by the lead's start
+            return _ABSENT
+        return Wave(onset, onset + peak_of(self._lead[onset : offset + 1]), offset)
 
+    def _in_view(self, index: int) -> int:
+        return max(round((index - self._origin) / self._step), 0)
 
-def _p_wave(values: Floats, chance: Floats, qrs_chance: Floats, qrs_on: float) -> Span | None:
-    """The last P wave between the previous QRS and this one."""
-    high = max(round(qrs_on) + 1, 0)
-    low = max(high - _P_REACH, 0)
-    if len(earlier := (qrs_chance[low : max(high - _QRS_SLACK, 0)] > _IN_QRS).nonzero()[0]):
-        low += int(earlier[-1]) + 1
-    spans = _waves(chance, low, high, _P_THRESHOLD)
-    if not spans or (len(spans) == 1 and chance[low] > 2 * FLANK):  # none, or one that is cut short
-        return None
-    span = spans[-1]
-    if max(chance[_samples(span)].tolist()) > _P_SURE:
-        return span
-    # In noise the network leans on the rhythm and expects a P wave, so a doubtful one must match the last.
-    remembered = max(high - _P_MEMORY, 0)
-    before = _waves(chance, remembered, low, _P_THRESHOLD)
-    if not before:
-        first_beat = not (qrs_chance[remembered:low] > _IN_QRS).any()
-        return span if first_beat else None
-    last, wave = (bulge(values[_samples(each)], int(_SMOOTHING * RATE)) for each in (before[-1], span))
-    tip = furthest(last)
-    return span if (wave * last[tip]).max() > _P_LIKENESS * last[tip] ** 2 else None
-
-
-def _t_wave(chance: Floats, qrs_chance: Floats, qrs_off: float) -> Span | None:
-    """The longest T wave between this QRS and the next."""
-    low = round(qrs_off)
-    high = low + _T_REACH
-    if later := runs(qrs_chance[low + _QRS_SLACK : high] > _IN_QRS).tolist():
-        high = low + _QRS_SLACK + later[0][0]
-    return max(_waves(chance, low, high, _T_THRESHOLD), key=lambda span: span[1] - span[0], default=None)
+    def _in_lead(self, span: Span) -> tuple[int, int]:
+        onset, offset = (round(self._origin + limit * self._step) for limit in span)
+        return max(onset, 0), min(offset, len(self._lead) - 1)
 
 
-def _samples(span: Span) -> slice:
-    """The span, widened to at least three samples."""
-    onset = max(round(span[0]) - 1, 0)
-    return slice(onset, max(round(span[1]) + 2, onset + 3))
-
-
-def _with_peak(lead: Floats, fs: float, onset: int, offset: int) -> tuple[int, int, int]:
-    """Onset, peak and offset, the peak being where the wave is furthest from its chord."""
-    if offset - onset < 2:
-        return _ABSENT
-    heights = bulge(lead[onset : offset + 1], int(_SMOOTHING * fs))
-    lost = (offset + 1 - onset - len(heights)) // 2
-    return onset, onset + lost + furthest(heights), offset
+def _spans(chance: Floats, low: int, high: int, threshold: float) -> list[Span]:
+    return [Span(*limits) for limits in find_waves(chance, low, high, threshold).tolist()]

@@ -8,6 +8,7 @@ from streamemd.kernels.numerics import highest
 
 FLANK = 0.3  # the chance at which a wave is taken to end, before its limits are refined
 _SHORTEST_WAVE = 7  # samples
+_SMOOTHING_PARTS = 8  # a wave is smoothed over one of so many parts of it, either side
 
 
 @kernel
@@ -57,23 +58,20 @@ def find_waves(chance: Floats, low: int, high: int, threshold: float) -> Floats:
 
 
 @kernel
-def bulge(wave: Floats, half: int) -> Floats:
-    """The wave smoothed, less its chord. It loses as many samples at one end as at the other."""
-    width = 2 * min(half, (len(wave) - 1) // 4) + 1
-    smooth, total = np.zeros(len(wave) + 1 - width), 0.0
-    for t in range(1, len(smooth)):
-        total += wave[t + width - 1] - wave[t - 1]
-        smooth[t] = total / width
-    for t in range(len(smooth)):
-        smooth[t] -= total / width * t / (len(smooth) - 1)
-    return smooth
+def peak_of(wave: Floats) -> int:
+    """Where the smoothed wave is furthest from its chord, up or down; never at an end.
 
-
-@kernel
-def furthest(heights: Floats) -> int:
-    """Where the bulge is largest, up or down; never at an end."""
-    peak = 1
-    for t in range(2, len(heights) - 1):
-        if abs(heights[t]) > abs(heights[peak]):
-            peak = t
-    return peak
+    The middle is favoured: a hump near a limit is more often a neighbouring wave's.
+    """
+    half = (len(wave) - 1) // _SMOOTHING_PARTS
+    count = len(wave) - 2 * half
+    sums = np.zeros(count)
+    for t in range(1, count):
+        sums[t] = sums[t - 1] + wave[t + 2 * half] - wave[t - 1]
+    peak, best = 1, 0.0
+    for t in range(1, count - 1):
+        share = t / (count - 1)
+        height = abs(sums[t] - share * sums[-1]) * np.sin(np.pi * share) ** 2
+        if height > best:
+            peak, best = t, height
+    return half + peak
