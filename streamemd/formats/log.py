@@ -25,6 +25,7 @@ class _Run:
     name: str
     first: dict[str, Any]  # message
     blocks: "array[int]" = field(default_factory=lambda: array("q"))  # place, index, stop; and so on
+    triggers: "array[int]" = field(default_factory=lambda: array("q"))  # places; of a raw run only
     reached: int = 0
 
     def continues_with(self, body: dict[str, Any], count: int) -> bool:
@@ -60,11 +61,20 @@ def _scan(request: Request) -> tuple[list[_Run], dict[Any, "array[int]"], int]:
             run.reached = max(run.reached, body["index"] + count)
         elif record.topic.endswith((b"/beats/", b"/lone_p/")):
             beats.setdefault(body["run"], array("q")).append(record.at)
+        elif record.topic.endswith(b"/triggers/"):
+            # They are logged straight after the raw block that decided them.
+            raw = record.topic.removesuffix(b"triggers/") + b"raw/"
+            if run := current.get(raw):
+                run.triggers.append(record.at)
     return runs, beats, damaged
 
 
 def _as_beats(name: str) -> str:
     return re.sub(r"/clean(/\d+)?$", r"/beats\1", name)
+
+
+def _as_triggers(name: str) -> str:
+    return re.sub(r"/raw(/\d+)?$", r"/triggers\1", name)
 
 
 def _marks(rows: Iterable[dict[str, Any]], with_kinds: bool) -> list[tuple[int, str]]:
@@ -93,6 +103,8 @@ def open_log(request: Request) -> Source:
     # Programs look for the text "beat", so the kinds come under a name of their own.
     with_kinds = run is None
     run = run or next((run for run in runs if _as_beats(run.name) in wanted), None)
+    with_triggers = run is None
+    run = run or next((run for run in runs if run.triggers and _as_triggers(run.name) in wanted), None)
     if run is None:
         names = listed([run.name for run in runs], 40)
         raise StreamemdError(f"{request.path} has no stream {request.stream!r}. Choose from {names}.")
@@ -119,11 +131,9 @@ def open_log(request: Request) -> Source:
         return rows
 
     def annotations() -> list[Annotation]:
-        found = (
-            msgpack.unpackb(record.body)["rows"]
-            for record in records(request.path, iter(beats.get(first["run"], ())))
-        )
-        marks = _marks((row for rows in found for row in rows), with_kinds)
+        found = records(request.path, iter(run.triggers if with_triggers else beats.get(first["run"], ())))
+        rows = (row for record in found for row in msgpack.unpackb(record.body)["rows"])
+        marks = [(row["r"], "trigger") for row in rows] if with_triggers else _marks(rows, with_kinds)
         return [Annotation((at - origin) / first["fs"], 0.0, text) for at, text in marks]
 
     order = np.argsort(starts, kind="stable")

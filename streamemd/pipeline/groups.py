@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,16 @@ from streamemd.pipeline.recognition import AUTO, AUTO_KINDS, misfit_warning, rec
 from streamemd.result import Result
 
 _TRIAL_RATE = 250.0
-_ONLY_FOR = {"remove": "eeg", "species": "ecg"}  # under "auto", the other kinds do not get these options
+# Under "auto", the other kinds do not get these options.
+_ONLY_FOR = {"remove": "eeg", "species": "ecg", "triggers": "ecg"}
+NO_ECG_FOR_TRIGGERS = (
+    "there will be no triggers, as kind auto finds no ECG; name the kind, or pick the leads in a [[group]]"
+)
 
 
 @dataclass(frozen=True)
 class Group:
-    """Channels of one kind. With neither `channels` nor `type`, every channel but the triggers.
+    """Channels of one kind. With neither `channels` nor `type`, every one but a trigger channel.
 
     The kind "auto" gives each of them the kind that suits it, and passes the rest through.
     """
@@ -41,6 +45,13 @@ class Group:
     @property
     def species(self) -> str:
         return one_of("species", self.options.get("species", "human"), PACES)
+
+    @property
+    def has_triggers(self) -> bool:
+        return bool(self.options.get("triggers"))
+
+    def without_triggers(self) -> "Group":
+        return replace(self, options={name: one for name, one in self.options.items() if name != "triggers"})
 
     def options_for(self, kind: str) -> dict[str, Any]:
         left_out = [name for name, own in _ONLY_FOR.items() if self.kind == AUTO and kind != own]
@@ -83,6 +94,25 @@ def naming_group(number: int, group: Group) -> Iterator[None]:
         if not (group.channels or group.type):
             raise
         raise StreamemdError(f"group {number}: {error}") from None
+
+
+def group_with_triggers(groups: Sequence[Group]) -> Group | None:
+    """A trigger names no channel, and two groups may be two hearts. So only one can have them."""
+    numbers = [number for number, group in enumerate(groups, 1) if group.has_triggers]
+    if len(numbers) > 1:
+        raise StreamemdError(
+            f"groups {numbers[0]} and {numbers[1]} would both make triggers, which do not say whose they "
+            "are; set triggers = true in one [[group]] only"
+        )
+    return groups[numbers[0] - 1] if numbers else None
+
+
+def ecg_columns(
+    group: Group, labels: Sequence[str], types: Sequence[str], units: Sequence[str], content: str
+) -> list[int]:
+    """The channels that a `GroupedPipeline` would clean as this group's ECG."""
+    picked = pick(labels, channel_types(labels, types), group.channels, group.type)
+    return _by_kind(group, picked, labels, recognise(labels, types, units, content)).get("ecg", [])
 
 
 def _by_kind(
@@ -143,7 +173,8 @@ class _Member:
             queue.put(getattr(result, name))
         for name in self.pipeline.tables:
             if len(rows := getattr(result, name)):
-                rows["channel"] = np.take(self.columns, rows["channel"])
+                if "channel" in rows.dtype.names:
+                    rows["channel"] = np.take(self.columns, rows["channel"])
                 tables[name].append(rows)
 
 
@@ -181,6 +212,7 @@ class GroupedPipeline:
     ) -> None:
         if not groups:
             raise StreamemdError("there is no group of channels to clean; give at least one")
+        wants_triggers = group_with_triggers(groups) is not None
         known, self._members = channel_types(labels, types), list[_Member]()
         self._labels, self._channels = tuple(labels), len(labels)
         self._is_chosen = any(group.kind == AUTO for group in groups)
@@ -212,6 +244,8 @@ class GroupedPipeline:
             for name in one.pipeline.signals:
                 self._shapes[name] = max(self._shapes.get(name, ()), getattr(one.empty, name).shape[2:])
             self._no_rows |= {name: getattr(one.empty, name) for name in one.pipeline.tables}
+        if wants_triggers and "triggers" not in self._no_rows:
+            self.warnings.append(NO_ECG_FOR_TRIGGERS)
 
     @property
     def delay(self) -> float:

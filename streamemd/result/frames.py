@@ -26,7 +26,8 @@ def as_frames(
             frame = frames[name] = pd.DataFrame(product)
             for field in (field for field in product.dtype.names if product.dtype[field].kind == "i"):
                 frame[field] = frame[field].astype("Int64").mask(product[field] < 0)
-            frame["channel"] = [labels[number] for number in product["channel"]]
+            if "channel" in frame:
+                frame["channel"] = [labels[number] for number in product["channel"]]
         else:
             columns = pd.Index(labels, name="channel")
             if name == "modes":

@@ -50,18 +50,21 @@ class CsvWriter:
 
 
 class TableWriter:
-    """Rows as they are, with two more columns: the time in seconds and the channel's label."""
+    """Rows as they are, after the time in seconds and, if they have a channel, its label."""
 
     def __init__(self, path: Path, description: Description, fields: Sequence[str]) -> None:
         self._path, self._fs = path, description.fs
         self._labels = [as_text(label) for label in description.channels]
         self._position = next(name for name in ("r", "start", "p_peak") if name in fields)
-        write_rows(path, [["time_s", "label", *fields]], ascii_only="".join(self._labels).isascii())
+        self._has_label = "channel" in fields
+        heading = ["time_s", "label", *fields] if self._has_label else ["time_s", *fields]
+        write_rows(path, [heading], ascii_only=not self._has_label or "".join(self._labels).isascii())
 
     def write(self, rows: Rows) -> None:
         times = np.round(rows[self._position] / self._fs, 6).tolist()
+        labels = [[self._labels[n]] for n in rows["channel"]] if self._has_label else [[]] * len(rows)
         lines = (
-            [time, self._labels[channel], *("" if value != value else value for value in row)]
-            for time, channel, row in zip(times, rows["channel"], rows.tolist(), strict=True)
+            [time, *label, *("" if value != value else value for value in row)]
+            for time, label, row in zip(times, labels, rows.tolist(), strict=True)
         )
         write_rows(self._path, lines)
