@@ -1,10 +1,11 @@
-"""P waves against the cardiologists' marks."""
+"""P and T waves against the cardiologists' marks."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tools.evaluate import lone_p
 from tools.evaluate.contenders import DWT, PROMINENCE, Contender, Streamemd, peer_p_waves
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import Score, f1_percent, match, pooled, within
@@ -16,22 +17,25 @@ _MARGIN_SECONDS = 10  # read either side of the marks
 _SKIPPED_BEAT = 1.5  # an interval this many times the median may hold a beat that nobody marked
 
 
-def measure(who: Contender, record: Record) -> Score:
+def measure(who: Contender, record: Record, wave: str = "p") -> Score:
     is_ludb, fs = record.database == "ludb", record.fs
     at, symbols = record.marks("ii" if is_ludb else "q1c")
     qrs = at[np.isin(symbols, BEAT_SYMBOLS)]
     covered = np.column_stack([qrs[:-1] + 1, qrs[1:] - 1])
     if not is_ludb:
         covered = covered[np.diff(qrs) < _SKIPPED_BEAT * np.median(np.diff(qrs))]
-    peaks = np.flatnonzero((symbols == "p") & within(at, covered))
-    reference = np.column_stack([at[peaks - 1], at[peaks], at[peaks + 1]])
+    peaks = np.flatnonzero((symbols == wave) & within(at, covered))
+    onsets = np.where(symbols[peaks - 1] == "(", at[peaks - 1], np.nan)
+    offsets = np.where(symbols[peaks + 1] == ")", at[peaks + 1], np.nan)
+    reference = np.column_stack([onsets, at[peaks], offsets])
 
     margin = round(_MARGIN_SECONDS * fs)
     start, stop = max(int(at[0]) - margin, 0), min(int(at[-1]) + margin, record.length)
     x = record.lead(start, stop, "ii" if is_ludb else None)
     if isinstance(who, Streamemd):
         beats = np.asarray(who.process(x, fs).beats)
-        found = np.column_stack([beats[mark] for mark in ("p_on", "p_peak", "p_off")])[beats["p_peak"] >= 0]
+        found = np.column_stack([beats[f"{wave}_{mark}"] for mark in ("on", "peak", "off")])
+        found = found[found[:, 1] >= 0]
     else:
         found = peer_p_waves(who, x, fs)
     found = found[within(found[:, 1] + start, covered)] + start
@@ -45,18 +49,38 @@ def measure(who: Contender, record: Record) -> Score:
     return score
 
 
+def _error(scores: Sequence[Score], limit: str) -> str:
+    return figure(math.sqrt(pooled(scores, f"{limit} squares", f"{limit}s")))
+
+
 def _figures(scores: Sequence[Score]) -> list[str]:
-    errors = [math.sqrt(pooled(scores, f"{name} squares", f"{name}s")) for name in ("onset", "offset")]
-    invented = 100 * pooled(scores, "invented", "beats without")
-    return [figure(f1_percent(scores), 2), *map(figure, errors), figure(invented)]
+    return [figure(f1_percent(scores), 2), _error(scores, "onset"), _error(scores, "offset")]
+
+
+def _p_table(run: Evaluation, name: str, records: Sequence[Record]) -> Table:
+    rows = []
+    for who in run.contenders(PROMINENCE, DWT):
+        scores = run.scores(measure, who, zip(records))
+        rows.append([str(who), *_figures(scores), figure(100 * pooled(scores, "invented", "beats without"))])
+    header = [described(records, network_use), "F1, %", "Onset, ms", "Offset, ms", "Invented, %"]
+    return Table(f"pwaves-{name}", header, rows)
+
+
+def _t_table(run: Evaluation, databases: dict[str, list[Record]]) -> Table:
+    rows = []
+    for title, records in databases.items():
+        annotator = "ii" if title == "LUDB" else "q1c"
+        if marked := [record for record in records if "t" in record.marks(annotator)[1]]:
+            scores = run.scores(measure, Streamemd(), [(record, "t") for record in marked])
+            rows.append([f"{title}, {described(marked, network_use)}", *_figures(scores)])
+    return Table("twaves", ["T waves", "F1, %", "Onset, ms", "Offset, ms"], rows)
 
 
 def tables(run: Evaluation) -> Iterator[Table]:
-    for database in ("ludb", "qtdb"):
-        if records := held_out(run.records(database), network_use):
-            rows = [
-                [str(who), *_figures(run.scores(measure, who, zip(records)))]
-                for who in run.contenders(PROMINENCE, DWT)
-            ]
-            header = [described(records, network_use), "F1, %", "Onset, ms", "Offset, ms", "Invented, %"]
-            yield Table(f"pwaves-{database}", header, rows)
+    ludb = held_out(run.records("ludb"), network_use)
+    qtdb = held_out(run.records("qtdb") + run.all_records("qtdb_excerpts")[: run.most], network_use)
+    for name, records in (("ludb", ludb), ("qtdb", qtdb)):
+        if records:
+            yield _p_table(run, name, records)
+    yield _t_table(run, {"LUDB": ludb, "QT Database": qtdb})
+    yield from lone_p.tables(run)
