@@ -47,7 +47,7 @@ def measure_false(who: Streamemd, record: Record) -> Score:
         "hours": len(x) / record.fs / 3600,
         "lone": len(np.asarray(result.lone_p)),
         "beats": len(beats),
-        "with P": np.sum(beats["p_peak"] >= 0),
+        "with P": int(np.count_nonzero(beats["p_peak"] >= 0)),
     }
 
 
