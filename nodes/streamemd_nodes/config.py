@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from streamemd.base.errors import StreamemdError
 from streamemd.kinds.ecg.species import PACES
-from streamemd.pipeline.groups import Group, naming_group
+from streamemd.pipeline.groups import Group, group_with_triggers, naming_group
 from streamemd_nodes.text import decode_edited
 from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address, parse_destination
 
@@ -20,6 +20,7 @@ _MAX_FILE_BYTES = 2**20
 _DEFAULT_WAIT_SECONDS = 30.0
 _MOST_USUAL_WORKERS = 8  # about as many as one node can feed
 _OF_ONE_KIND = ("kind", "rule", "band", "remove")  # no default for all groups could make sense
+_FOR_ECG = ("species", "triggers")  # given for all groups, they reach only those that may hold one
 # Words that people try and that no spelling check would find.
 _SYNONYMS = {
     "source": "from",
@@ -74,6 +75,7 @@ class _Options(BaseModel):
     species: Annotated[str, BeforeValidator(_known_species)] = Field(
         "human", description="one of " + ", ".join(f'"{name}"' for name in PACES)
     )
+    triggers: bool = Field(False, description="true or false")
 
     @property
     def given_options(self) -> dict[str, Any]:
@@ -91,7 +93,7 @@ class GroupConfig(_Options):
 
     def share_of(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Of the options that were given for all groups, those that concern this one."""
-        return {key: value for key, value in options.items() if key != "species" or self.may_hold_ecg}
+        return {key: value for key, value in options.items() if key not in _FOR_ECG or self.may_hold_ecg}
 
 
 class CleaningConfig(_Options):
@@ -204,6 +206,7 @@ def _checked(
     for number, group in enumerate(config.groups, 1):
         with naming_group(number, group):
             group.check()
+    group_with_triggers(config.groups)
     return config
 
 
@@ -216,8 +219,10 @@ def _settle_groups(config: _Config, flags: Mapping[str, Any], path: Path | None)
     for number, group in enumerate(config.group, 1):
         if not (group.channels or group.type):
             raise StreamemdError(f"{path}: group {number} picks no channels; give it 'channels' or 'type'")
-    if config.species != "human" and not any(group.may_hold_ecg for group in config.group):
-        raise StreamemdError(f"species is for ecg only, and {path} has no such group; leave it out")
+    for key in _FOR_ECG:
+        is_set = getattr(config, key) != _Options.model_fields[key].default
+        if is_set and not any(group.may_hold_ecg for group in config.group):
+            raise StreamemdError(f"{key} is for ecg only, and {path} has no such group; leave it out")
     winners = {key: value for key, value in config.given_options.items() if key in flags}
     groups = [group.model_copy(update=group.share_of(winners)) for group in config.group]
     return config.model_copy(update={"group": groups})

@@ -9,6 +9,9 @@ from streamemd.base.channels import listed
 RAW = "raw"  # the product that sensors send and nodes take
 INPUT = "input"  # the raw samples again, aligned with `clean`; sent only if it is asked for
 STATUS = "status"  # the product in which a node tells how a stream fares
+TRIGGERS = "triggers"  # the product that a node makes where the samples arrive
+# Raw samples that a source cannot yet number for sure, and will give again. No message can have this name.
+PREVIEW = "raw/preview"
 
 _BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
 
@@ -46,6 +49,8 @@ class Begin:
     columns: tuple[str, ...] | None = None  # a table's fields, those of text last; None for a signal
     exact: bool = False  # as in Samples
     description: str = ""  # the input's LSL description, as XML
+    lossless: bool = False  # as in Samples
+    opens: str | None = None  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,7 @@ class Samples:
     seq: int | None = None  # the sender's count of its messages
     packets: int = 1  # how many of them a queue has joined into this block
     arrival: float | None = None  # of its last sample, if a source held it back; on the local clock
+    opens: str | None = None  # the products' `run`, if one begins here and the triggers have named it
 
 
 @dataclass(frozen=True, eq=False)

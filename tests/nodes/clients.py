@@ -10,7 +10,7 @@ import zmq
 
 SIGNALS = ("clean", "qrs", "p_wave")
 TABLES = ("beats", "quality")
-ALL_TABLES = (*TABLES, "lone_p", "events", "mode_stats")
+ALL_TABLES = (*TABLES, "lone_p", "events", "mode_stats", "triggers")
 PATIENCE = 60
 
 

@@ -92,6 +92,24 @@ def test_a_flood_takes_no_more_than_its_turn(two_leads, expected):
     assert 0 < len(rig.clean("flood")) < 2 * len(two_leads)
 
 
+def test_small_blocks_are_gathered_but_never_past_the_one_that_yields_output(two_leads):
+    rig, pipeline = Rig(), streamemd.Pipeline(250, 2)
+    due = 0
+    for block in blocks(two_leads[:700], "bed", 1):
+        rig.feed(block)
+        rig.work()
+        due += len(pipeline.push(block.data).clean)
+        assert sum(len(each.data) for each in rig.of("bed", "clean", Samples)) == due
+    assert due
+
+
+def test_a_restart_is_seen_however_many_packets_the_queue_has_joined(two_leads):
+    rig, run = Rig(), [replace(block, run="same") for block in blocks(two_leads[:750], "bed", 5)]
+    rig.feed(*run, *run)
+    rig.finish("bed")
+    assert len(rig.clean("bed")) == 1500
+
+
 def test_a_full_queue_refuses_and_counts_only_its_own_stream(two_leads, monkeypatch):
     monkeypatch.setattr(limits, "MAX_QUEUED_BYTES", 0)
     rig, flood, refused = Rig(), blocks(np.zeros((4000, 2)), "flood", 10), 0

@@ -87,6 +87,13 @@ def test_the_eeg_cap(serve, caplog):
     assert "passed through unchanged: Status" in caplog.text
 
 
+def test_alpha_feedback(serve):
+    (got,) = serve("alpha_feedback.toml", {"O1": wave(10), "O2": wave(11), "Status": CODES})
+    calm = slice(FS, 3 * FS)
+    alpha = np.array(got["clean"].values)[calm, 0]
+    assert np.corrcoef(alpha, np.sin(2 * np.pi * 10 * TIME[calm]))[0, 1] > 0.9
+
+
 @pytest.mark.parametrize("into", ["lsl", "tcp"])
 def test_the_mixed_stream(serve, into):
     ecg = synthetic_ecg(7, FS).samples[:LENGTH]

@@ -5,6 +5,7 @@ import numba
 from streamemd_nodes.workers import warming
 
 from streamemd.kernels.compiling import is_cached
+from streamemd.pipeline.groups import Group
 
 
 def test_only_a_first_start_gets_a_second_compiler_and_it_is_gone_afterwards(monkeypatch, tmp_path):
@@ -26,6 +27,19 @@ def test_only_a_first_start_gets_a_second_compiler_and_it_is_gone_afterwards(mon
     warming.compile_kernels("ppg")
     assert len(started) == 1
     assert started[0].returncode is not None
+
+
+def test_triggers_and_short_delays_are_compiled_only_when_asked_for(monkeypatch):
+    done = []
+    monkeypatch.setattr(warming, "warm_up_once", done.append)
+    monkeypatch.setattr(warming, "warm_up_triggers", lambda: done.append("triggers"))
+    monkeypatch.setattr(warming, "_warm_up_at", lambda *options: done.append(options))
+    warming.compile_kernels(groups=[Group("ecg")])
+    assert set(done) == {"ecg"}
+    warming.compile_kernels(
+        groups=[Group("ecg", options={"triggers": True}), Group("eeg", options={"delay": 0.1})]
+    )
+    assert set(done) == {"ecg", "eeg", "triggers", ("eeg", 0.1, False)}
 
 
 def test_the_second_compiler_runs_to_its_end():

@@ -107,6 +107,12 @@ def test_batch_1_counts_as_made_for_a_human(earlier, process, monkeypatch):
     assert "was made with other settings (groups)" in process("--species", "dog")
 
 
+def test_batch_1_counts_as_made_without_triggers(earlier, process, monkeypatch):
+    monkeypatch.setattr(manifest, "version", lambda name: "0.1.0")
+    assert "1 already done, 0 failed" in process("--no-triggers")
+    assert "was made with other settings (groups)" in process("--triggers")
+
+
 @pytest.mark.parametrize("flags", [(), ("--overwrite",)])
 def test_newer_results_are_refused_and_never_taken_for_inputs(earlier, process, flags):
     source = manifest.read(earlier)["source"]

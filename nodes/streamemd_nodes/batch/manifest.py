@@ -14,7 +14,8 @@ FORMAT_VERSION = 1
 _ALWAYS = {"format_version": int, "streamemd": str, "source": str}
 _SHAPE = {"settings": dict, "inputs": dict, "outputs": dict}
 _HEADER_BYTES = 2**22
-_LATER_OPTIONS = {"species": "human"}  # what results from before an option existed were made with
+# What results from before an option existed were made with.
+_LATER_OPTIONS = {"species": "human", "triggers": False}
 
 
 def write(folder: Path, source: Path, settings: Mapping[str, Any], **more: Any) -> None:

@@ -66,7 +66,7 @@ class Signals:
 
 
 class Tables:
-    """Beats, lone P waves, quality, events and the modes' statistics, as the kind has them."""
+    """Beats, lone P waves, triggers, quality, events and the modes' statistics, as the kind has them."""
 
     def __init__(self, destination: Destination) -> None:
         self._to = destination

@@ -36,7 +36,7 @@ def run_locally(jobs: Sequence[Job], cores: int | None, tick: Callable[[], None]
     processes = min(cores, len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else cores)
     waiting = deque(replace(job, threads=None if cores > processes == 1 else 1) for job in jobs)
     # Once, and the workers find it cached.
-    compile_kernels(*(kind for group in jobs[0].recipe.groups for kind in group.kinds))
+    compile_kernels(groups=jobs[0].recipe.groups)
     if processes == 1:
         yield from (run_job(job, tick) for job in waiting)
         return

@@ -7,6 +7,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how to clean").add_argument
     add("--kind", help="the kind of signal: ecg (default), eeg, ppg, generic, or auto to choose by channel")
     add("--species", help="ecg: whose heart it is: human (default), neonate, dog, rabbit, rat or mouse")
+    add(
+        "--triggers",
+        action=argparse.BooleanOptionalAction,
+        help="ecg: also report each beat within tens of milliseconds, whatever the delay",
+    )
     add("--delay", type=float, metavar="SECONDS", help="the most that the output may trail the input")
     add("--ensemble", type=int, metavar="N", help="the ensemble size: ICEEMDAN's noise realisations")
     add(

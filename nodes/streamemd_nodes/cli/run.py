@@ -51,7 +51,8 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
         opened = (open_output(to, keys, lsl_lone_p=config.lsl_lone_p) for to in destinations)
         outputs = [stack.enter_context(closing(HeldOutput(output))) for output in opened]
-        source = stack.enter_context(closing(open_source(origin, keys)))
+        previews = any(group.has_triggers for group in groups)
+        source = stack.enter_context(closing(open_source(origin, keys, previews=previews)))
         if recorders := [stack.enter_context(closing(Recorder(path))) for path in config.log_files]:
             source = RecordedSource(source, recorders)
             outputs += map(HeldOutput, recorders)
@@ -59,9 +60,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         if config.scheduler:
             pool = stack.enter_context(cluster_workers(config.scheduler, groups))
         else:
-            compile_kernels(
-                *(kind for group in groups for kind in group.kinds)
-            )  # once, and the workers find it cached
+            compile_kernels(groups=groups)  # once, and the workers find it cached
             if config.local_workers:
                 spare = config.is_sink
                 log.info("Starting workers: %d%s...", config.local_workers, " and a spare" if spare else "")

@@ -40,6 +40,7 @@ class Numbering:
         self._data, self._stamps, self._arrivals = np.empty((0, channels)), np.empty(0), np.empty(0)
         self._floor: deque[tuple[int, float]] = deque(maxlen=_FLOOR_PIECES)  # each piece's earliest sample
         self._next = self._piece_ends = 0
+        self._previewed = 0  # of the held samples
 
     def push(self, data: Floats, stamps: Floats, now: float) -> list[Numbered]:
         """Call it also with no samples, as time passes, and with `now` infinite at the end."""
@@ -67,6 +68,14 @@ class Numbering:
             if count:
                 ready.append(self._take(count, habit or self._declared))
         return ready
+
+    def preview(self) -> Numbered | None:
+        """The held samples that no preview has had yet, numbered as if none were lost."""
+        seen = self._previewed
+        if self.is_foreign is None or seen == len(self._stamps):
+            return None
+        self._previewed = len(self._stamps)
+        return Numbered(self._next + seen, self._data[seen:], self._stamps[seen:], self._arrivals.item(-1))
 
     def _judge(self, learnt: Habit | None, must_judge: bool) -> tuple[int, int]:
         """How many samples can go, and how many were lost before them. Neither, if it is too soon to say."""
@@ -119,6 +128,7 @@ class Numbering:
             held[count:] for held in (self._data, self._stamps, self._arrivals)
         )
         self._next += count
+        self._previewed = max(self._previewed - count, 0)
         return taken
 
     def _note_floor(self, number: int, stamp: float, habit: Habit) -> None:

@@ -1,7 +1,7 @@
 """Gives each stream a bounded queue and a worker, and the streams of a worker equal turns."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from streamemd.base.errors import StreamemdError
 from streamemd_nodes.clocks.local import local_clock
@@ -29,13 +29,18 @@ _TURNS_IN_A_JOB = 4
 _JOBS_FOR_A_WORKER = 3  # some wait at the worker, so that it never idles
 _CROWD = 4  # streams; with more, blocks are gathered until they would yield output
 _PAUSE_SECONDS = 0.12  # or until their sender pauses for this long
+_LEAST_TURN_SECONDS = 0.01  # of signal; with fewer streams, they are gathered only up to this
 _SHARED_TURN_SECONDS, _LONE_TURN_SECONDS = 1.0, 10.0  # of signal
 _FAIR_BYTES = 2**18  # what a stream may queue however full the node is
 
 
 class Dispatcher:
     def __init__(
-        self, pool: Pool, send: Callable[[Event], None], refuse: Callable[[StreamemdError], None]
+        self,
+        pool: Pool,
+        send: Callable[[Event], None],
+        refuse: Callable[[StreamemdError], None],
+        more_status: Callable[[str], Mapping[str, float | None]] = lambda stream: {},
     ) -> None:
         self.streams: dict[str, Stream] = {}
         self.meter = Meter()
@@ -43,6 +48,7 @@ class Dispatcher:
         self.has_served = False
         self.faults = 0  # pipelines lost to an exception or with their worker
         self._pool, self._send, self._refuse = pool, send, refuse
+        self._more_status = more_status
         self._workers: dict[bytes, Worker] = {}
         self._bytes = 0
         self._replays: set[Stream] = set()
@@ -55,6 +61,10 @@ class Dispatcher:
     @property
     def has_work(self) -> bool:
         return any(worker.line or worker.jobs for worker in self._workers.values())
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.streams) > _CROWD
 
     @property
     def must_wait(self) -> bool:
@@ -139,7 +149,7 @@ class Dispatcher:
             )
         if not self.streams:
             self.meter = Meter()
-        outlet = Outlet(name, self._send, lambda: self.meter.load)
+        outlet = Outlet(name, self._send, lambda: self.meter.load, lambda: self._more_status(name))
         stream = self.streams[name] = Stream(Inbox(name), outlet, now)
         return stream
 
@@ -182,12 +192,10 @@ class Dispatcher:
     def _is_gathering(self, stream: Stream) -> bool:
         """A pipeline gives nothing until it holds its delay's worth, and each turn has a cost."""
         vitals, inbox = stream.outlet.vitals, stream.inbox
-        if len(self.streams) <= _CROWD or vitals is None or not inbox.is_unbroken:
+        if vitals is None or not inbox.is_unbroken:
             return False
-        figures = vitals.figures
-        wanted = min(
-            figures["delay"] * figures["fs"] - figures["pending"], _SHARED_TURN_SECONDS * figures["fs"]
-        )
+        figures, most = vitals.figures, _SHARED_TURN_SECONDS if self.is_crowded else _LEAST_TURN_SECONDS
+        wanted = min(figures["delay"] * figures["fs"] - figures["pending"], most * figures["fs"])
         return bool(inbox.samples < wanted - 0.5 and local_clock() < stream.heard + _PAUSE_SECONDS)
 
     def _send_jobs(self) -> None:

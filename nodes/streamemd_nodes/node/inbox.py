@@ -113,8 +113,8 @@ def _length(event: Input) -> int:
 
 def _part(block: Samples, start: int, stop: int) -> Samples:
     times = None if block.times is None else block.times[start:stop]
-    seq = None if start else block.seq
-    return replace(block, index=block.index + start, data=block.data[start:stop], times=times, seq=seq)
+    part = replace(block, index=block.index + start, data=block.data[start:stop], times=times)
+    return replace(part, seq=None, opens=None) if start else part
 
 
 def _follows(before: Input | None, after: Input) -> bool:

@@ -23,6 +23,7 @@ _OF_THE_NODE = {
 _OF_A_STREAM = {
     "delay": ("stated_delay_seconds", "The most that the pipeline's output trails its input"),
     "measured_delay": ("measured_delay_seconds", "The longest that a sample has lately been in the node"),
+    "trigger_latency": ("trigger_latency_seconds", "The longest, lately, from an R peak to its trigger"),
     "ensemble": ("ensemble_members", "ICEEMDAN's ensemble size at present"),
     "pending": ("samples_pending", "Samples in the pipeline"),
 } | {

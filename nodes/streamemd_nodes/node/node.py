@@ -7,21 +7,23 @@ from collections.abc import Callable, Sequence
 from threading import Event as Flag
 
 from streamemd.base.errors import StreamemdError
-from streamemd.pipeline.groups import Group
+from streamemd.pipeline.groups import Group, group_with_triggers
 from streamemd_nodes.clocks.local import local_clock
-from streamemd_nodes.events import RAW, Event, Rows, Source
+from streamemd_nodes.events import PREVIEW, RAW, Event, Rows, Source
 from streamemd_nodes.node.dispatcher import Dispatcher
+from streamemd_nodes.node.express import Express
 from streamemd_nodes.node.metrics import Metrics
 from streamemd_nodes.node.status import status_line
 from streamemd_nodes.notes import Note
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.messages import MessageError
-from streamemd_nodes.workers.pool import InProcess, Pool
+from streamemd_nodes.workers.pool import InProcess, InThread, Pool
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
-_GATHER_SECONDS = 0.01  # the least time for a round: many small blocks then share the cost of a job
+_REPLY_SECONDS = 0.001  # between looks for a worker's reply, which cannot wake a source
+_GATHER_SECONDS = 0.01  # a round's least time in a crowd: many small blocks then share the cost of a job
 _READ_SECONDS = 0.02  # the most in a round, so that a flood cannot hold up the output
 _CHORE_SECONDS = 0.1
 _STATUS_SECONDS = 1.0
@@ -54,8 +56,11 @@ class Node:
         self._show_status = show_status
         self._sink = sink
         self._metrics = metrics
-        self._dispatcher = Dispatcher(pool or InProcess(groups), self._send, self._refuse)
-        self._is_local = pool is None
+        self._express = Express(group_with_triggers(groups), self._send, self._tell)
+        self._thread = InThread(groups) if self._express.is_on and pool is None else None
+        self._is_local = pool is None and self._thread is None
+        pool = pool or self._thread or InProcess(groups)
+        self._dispatcher = Dispatcher(pool, self._send, self._refuse, self._express.figures)
         self._has_explained = False
         self._refusals = 0
         self._next_status = self._next_chores = 0.0
@@ -81,6 +86,8 @@ class Node:
         else:
             self._flush()
         finally:
+            if self._thread:
+                self._thread.close()
             dispatcher.journal.sum_up(last=True)
         if self._refusals:
             log.warning("%d messages or streams were refused in all", self._refusals)
@@ -91,9 +98,14 @@ class Node:
 
     def _round(self) -> None:
         began, dispatcher = local_clock(), self._dispatcher
-        is_dry = self._read(0.0 if dispatcher.has_work or len(dispatcher.streams) > 1 else _POLL_SECONDS)
+        # Unless it gathers, the node waits only in its source, where a sample wakes it.
+        gathers = dispatcher.is_crowded and not self._express.is_on
+        if gathers or (self._is_local and dispatcher.has_work):
+            is_dry = self._read(0.0)
+        else:
+            is_dry = self._read(_REPLY_SECONDS if dispatcher.has_work else _POLL_SECONDS)
         dispatcher.work()
-        if (is_dry or dispatcher.must_wait) and not (self._is_local and dispatcher.has_work):
+        if ((gathers and is_dry) or dispatcher.must_wait) and not (self._is_local and dispatcher.has_work):
             time.sleep(max(0.0, began + _GATHER_SECONDS - local_clock()))
 
     def _read(self, timeout: float) -> bool:
@@ -103,8 +115,10 @@ class Node:
             try:
                 if (event := self._source.read(timeout)) is None:
                     return True
-                if event.topic.product == RAW and not isinstance(event, Rows):
-                    self._dispatcher.accept(event)
+                if event.topic.product in (RAW, PREVIEW) and not isinstance(event, Rows):
+                    event = self._express.take(event)
+                    if event.topic.product == RAW:
+                        self._dispatcher.accept(event)
             except StreamemdError as error:
                 self._refuse(error)
             timeout, deadline = 0.0, min(deadline, local_clock() + _READ_SECONDS)
@@ -116,6 +130,9 @@ class Node:
                 output.send(event)
             except StreamemdError as error:
                 self._refuse(error)
+
+    def _tell(self, note: Note) -> None:
+        self._dispatcher.journal.tell(note)
 
     def _mind_absence(self, waited: float, wait: float) -> None:
         if waited > wait:
@@ -138,6 +155,8 @@ class Node:
         for stream in dispatcher.streams.values():
             if not stream.inbox and now > stream.heard + max(_SILENCE_SECONDS, 3 * stream.block_seconds):
                 dispatcher.end(stream, "fell silent")
+                self._express.end(stream.outlet.stream)
+        self._express.forget(dispatcher.streams, now - _SILENCE_SECONDS)
         if now >= self._next_status:
             self._next_status = now + _STATUS_SECONDS
             self._report()
@@ -168,6 +187,7 @@ class Node:
             self._dispatcher.work()
 
     def _flush(self) -> None:
+        self._express.end_all()
         if self._end_streams():
             return
         if count := self._dispatcher.discard_queued():
@@ -189,4 +209,4 @@ class Node:
             raise error
         self._refusals += 1
         name, colon, _ = str(error).partition(": ")  # most begin with their stream or topic
-        self._dispatcher.journal.tell(Note(name if colon else "", "refused", str(error)))
+        self._tell(Note(name if colon else "", "refused", str(error)))

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,20 @@ _RESTART_SECONDS = 2.0
 class Outlet:
     """Knows enough of the present run to end it in good order if its pipeline is lost."""
 
-    def __init__(self, stream: str, send: Callable[[Event], None], load: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        stream: str,
+        send: Callable[[Event], None],
+        load: Callable[[], float],
+        more_status: Callable[[], Mapping[str, float | None]],
+    ) -> None:
         self.stream = stream
         self.vitals: Vitals | None = None  # None between runs
         self.refused = 0  # samples that found the queue full
         self.unserved = 0  # samples dropped before this run, for want of a working pipeline
         self.is_lowered = False  # by overload
         self._usual_ensemble = 0
-        self._send, self._load = send, load
+        self._send, self._load, self._more_status = send, load, more_status
         self._topic = Topic(stream, STATUS)
         self._begins: list[Begin] = []
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=_MOST_ARRIVALS)  # ends of blocks, and when
@@ -96,7 +102,8 @@ class Outlet:
         assert self.vitals
         node = {"load": self._load(), "measured_delay": self._measured_delay, "refused": self.refused}
         figures = self.vitals.figures
-        return node | figures | {name: figures[name] + self.unserved for name in ("received", "dropped")}
+        counts = {name: figures[name] + self.unserved for name in ("received", "dropped")}
+        return {**node, **figures, **counts, **self._more_status()}
 
     def _measure(self, block: Samples) -> None:
         """The first sample of a block is the one that has waited longest."""

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -12,7 +11,6 @@ import streamemd
 from streamemd.base.arrays import Floats, Indices
 from streamemd.base.arrays import Rows as Table
 from streamemd.base.errors import StreamemdError
-from streamemd.formats.restarts import has_restarted
 from streamemd.pipeline.groups import Group, GroupedPipeline
 from streamemd.quality.rows import QUALITY
 from streamemd.streaming.gaps import longest_bridge
@@ -26,10 +24,9 @@ from streamemd_nodes.rate_hint import RateHint
 from streamemd_nodes.timeline.counts import Counts
 from streamemd_nodes.timeline.overload import Overload
 from streamemd_nodes.timeline.reorder import Reorder
+from streamemd_nodes.timeline.runs import continues, longest_filled_gap, new_run
 from streamemd_nodes.transports.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 
-_LONGEST_FILLED_GAP_SECONDS = 5.0
-_MOST_FILLED_VALUES = 2**22
 _RATE_TOLERANCE = 0.01
 _POSITION_FIELDS = ("r", "start", "p_peak")  # the first that a table has gives a row its time
 
@@ -47,10 +44,10 @@ class Processor:
         self.stream = first.topic.stream
         self.layout: Layout = first.layout
         self._counts = Counts()
-        self._groups = groups
+        self._groups = [group.without_triggers() for group in groups]  # the node makes them itself
         self._now, self._tell = now, tell
         self._input_run = first.run
-        self._run = uuid.uuid4().hex[:12]
+        self._run = first.opens or new_run()
         self._last_time = now()
         self._start_at(first.index if isinstance(first, Samples) else 0)
         self._reorder = Reorder(self.layout.fs, self._next_in)
@@ -88,9 +85,7 @@ class Processor:
 
     def continues_with(self, event: Begin | Samples) -> bool:
         """False if the event belongs to a new run, which needs a new processor."""
-        if isinstance(event, Begin) or event.run != self._input_run or event.layout != self.layout:
-            return False
-        return not has_restarted(self._reorder.next - event.index, self.layout.fs, len(event.data), event.run)
+        return continues(event, self._input_run, self.layout, self._reorder.next)
 
     def begin(self) -> Iterator[Event]:
         for warning in self._pipeline.warnings:
@@ -199,7 +194,7 @@ class Processor:
         fs, channels = self.layout.fs, len(self.layout.channels)
         period, local_period = self._clock.period, self._clock.local_period
         self._counts.missing += length
-        longest = min(_LONGEST_FILLED_GAP_SECONDS * fs, _MOST_FILLED_VALUES / channels)
+        longest = longest_filled_gap(self.layout)
         if length > longest:
             self._say("%d samples (%.1f s) are missing; starting afresh after them", length, length / fs)
         if skip or length > longest or self._next_in > self._next_fed:

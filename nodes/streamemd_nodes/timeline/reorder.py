@@ -52,7 +52,7 @@ class Reorder:
             self.repeated += known
             if known < length:
                 self.next = block.index + length
-                ready.append((_without_first(known, block), early.arrival))
+                ready.append((without_first(known, block), early.arrival))
         return ready
 
     def _gives_up(self, now: float) -> bool:
@@ -63,7 +63,7 @@ class Reorder:
         return overtaken or full or any(now >= early.deadline for early in self._early)
 
 
-def _without_first(count: int, block: Samples) -> Samples:
+def without_first(count: int, block: Samples) -> Samples:
     if not count:
         return block
     times = None if block.times is None else block.times[count:]

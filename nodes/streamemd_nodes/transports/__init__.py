@@ -10,13 +10,13 @@ from streamemd_nodes.transports.keys import Keys
 log = logging.getLogger(__name__)
 
 
-def open_source(address: Address, keys: Keys | None = None) -> Source:
-    """Start to take the raw streams at an address."""
+def open_source(address: Address, keys: Keys | None = None, *, previews: bool = False) -> Source:
+    """Start to take the raw streams at an address. With `previews`, samples that must wait are shown too."""
     if isinstance(address, LslAddress):
         from streamemd_nodes.transports.lsl.source import LslSource
 
         _warn_if_keyed(address, keys)
-        return LslSource(address)
+        return LslSource(address, previews=previews)
     from streamemd_nodes.transports.zeromq import ZmqSource
 
     return ZmqSource(address, keys)

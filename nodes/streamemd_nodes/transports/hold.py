@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from streamemd_nodes.events import INPUT, STATUS, Begin, Event, Output, Samples, Topic
+from streamemd_nodes.events import INPUT, STATUS, TRIGGERS, Begin, Event, Output, Samples, Topic
 
 HOLD_SECONDS = 10.0
 _MAX_EVENTS = 4000
@@ -34,7 +34,9 @@ class HeldOutput:
         elif isinstance(event, Begin):
             self._release({event.topic})
             self._output.send(event)
-            if not self._output.has_subscriber(event.topic):
+            # A stimulator that joins late must not get a burst of old triggers.
+            can_wait = event.topic.product != TRIGGERS or event.lossless
+            if can_wait and not self._output.has_subscriber(event.topic):
                 self._deadlines[event.topic] = self._clock() + HOLD_SECONDS
         elif event.topic in self._deadlines:
             self._held.append(event)

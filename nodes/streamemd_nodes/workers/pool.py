@@ -1,12 +1,18 @@
 """A node's view of its workers."""
 
 import math
+import sys
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
 from streamemd.pipeline.groups import Group
 from streamemd_nodes.workers.jobs import Job, Reply
 from streamemd_nodes.workers.runner import JobRunner
+
+# A trigger gives up Python's lock a dozen times on its way, and by default waits 5 ms to get it back.
+_SWITCH_SECONDS = 1e-4
 
 
 class Pool(Protocol):
@@ -45,3 +51,31 @@ class InProcess:
 
     def add_spare(self) -> None:
         pass
+
+
+class InThread:
+    """One worker, in a thread beside the node's, which therefore reads on while a window is cleaned."""
+
+    workers = (b"thread",)
+    quota = math.inf
+
+    def __init__(self, groups: Sequence[Group]) -> None:
+        self._runner = JobRunner(groups)
+        self._thread = ThreadPoolExecutor(1, "pipelines")
+        self._replies: deque[Future[Reply]] = deque()
+        self._usual_switch = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
+
+    def send(self, worker: bytes, job: Job) -> None:
+        self._replies.append(self._thread.submit(self._runner.do, job))
+
+    def replies(self) -> Iterator[tuple[bytes, Reply]]:
+        while self._replies and self._replies[0].done():
+            yield self.workers[0], self._replies.popleft().result()
+
+    def add_spare(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+        sys.setswitchinterval(self._usual_switch)

@@ -12,16 +12,14 @@ from streamemd_nodes.events import Begin, End, Event, Samples
 from streamemd_nodes.notes import Note
 from streamemd_nodes.timeline.processor import Processor
 from streamemd_nodes.workers.jobs import Job, Outcome, Reply, Report, Turn
-from streamemd_nodes.workers.warming import warm_up_once
+from streamemd_nodes.workers.warming import warm_up_windows
 
 _SHORTEST_RUN_SECONDS = 0.5  # no sensor reboots so quickly
 
 
 class JobRunner:
     def __init__(self, groups: Sequence[Group]) -> None:
-        for group in groups:
-            for kind in group.kinds:
-                warm_up_once(kind)
+        warm_up_windows(groups)
         self._groups = groups
         self._processors: dict[str, Processor] = {}
         self._notes: list[Note] = []

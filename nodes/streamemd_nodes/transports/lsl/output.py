@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamemd.base.arrays import Floats
-from streamemd_nodes.events import INPUT, RAW, Begin, End, Event, Rows, Samples, Topic, local_times
+from streamemd_nodes.events import INPUT, RAW, TRIGGERS, Begin, End, Event, Rows, Samples, Topic, local_times
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.description import as_number, describe_signal, describe_table
 from streamemd_nodes.transports.lsl.library import (
@@ -85,7 +85,7 @@ class LslOutput:
         self._outlets.clear()
 
     def _begin(self, begin: Begin) -> None:
-        topic, wanted = begin.topic, replace(begin, run=None)
+        topic, wanted = begin.topic, replace(begin, run=None, lossless=False)
         self._ended.pop(topic, None)
         # A run that a worker takes over in its middle comes without the description.
         if (known := self._formats.get(topic)) and wanted in (known, replace(known, description="")):
@@ -123,7 +123,7 @@ class LslOutput:
             if self._stop is not None:
                 info.desc().append_child_value(LOSSLESS, "true")
             return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(layout.fs))
-        content = begin.topic.product.capitalize()
+        content = "Markers" if begin.topic.product == TRIGGERS else begin.topic.product.capitalize()
         info = pylsl.StreamInfo(
             name, content, len(begin.columns), pylsl.IRREGULAR_RATE, pylsl.cf_double64, source_id
         )

@@ -12,7 +12,7 @@ import numpy as np
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.clocks.numbering import Numbering
 from streamemd_nodes.clocks.warnings import ClockLog
-from streamemd_nodes.events import RAW, Begin, End, Event, LocalSamples, Samples, Topic, size_of
+from streamemd_nodes.events import PREVIEW, RAW, Begin, End, Event, LocalSamples, Samples, Topic, size_of
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.correction import Correction, Pulled
 from streamemd_nodes.transports.lsl.description import description_of, layout_of
@@ -36,9 +36,10 @@ class LslSource:
     That closing is the only end that an LSL stream has.
     """
 
-    def __init__(self, address: LslAddress) -> None:
+    def __init__(self, address: LslAddress, *, previews: bool = False) -> None:
         self._pylsl = load_pylsl()
         self._topic = Topic(address.name, RAW)
+        self._preview_topic = Topic(address.name, PREVIEW) if previews else None
         self._visible: list[str] = []
         self._backlog: queue.Queue[Event | Exception] = queue.Queue()
         self._bytes_in = self._bytes_out = 0  # each is written by one thread only
@@ -99,17 +100,22 @@ class LslSource:
         is_replay = described.desc().child_value(LOSSLESS) == "true"
         numbering, told = Numbering(layout.fs, len(layout.channels), is_replay), ClockLog(self._topic.stream)
         inlet.open_stream(_CONNECT_SECONDS)
-        self._backlog.put(Begin(self._topic, run, layout, description=description_of(described)))
+        description = description_of(described)
+        self._backlog.put(Begin(self._topic, run, layout, description=description, lossless=is_replay))
         try:
             # Loss is sought in the raw stamps, since liblsl's own corrections would smear or mimic it.
             for data, stamps, now in correction.once_known(self._pull(inlet, run, len(layout.channels))):
-                for part in numbering.push(data, correction.with_leaps(stamps, now), now):
+                numbered = numbering.push(data, correction.with_leaps(stamps, now), now)
+                parts = [(self._topic, part) for part in numbered]
+                if self._preview_topic and (held := numbering.preview()):
+                    parts.append((self._preview_topic, held))
+                for topic, part in parts:
                     times = part.stamps + correction.rest
                     # A replay at true pace stands for a live sensor, and is treated as one.
                     lossless |= is_replay and bool(abs(times[-1] - part.arrival) > _OFF_PACE_SECONDS)
                     kind = Samples if numbering.is_foreign else LocalSamples
                     block = kind(
-                        self._topic,
+                        topic,
                         run,
                         layout,
                         part.first,
