@@ -1,6 +1,6 @@
 """Speed and memory of the pipelines and the decompositions, as ratios within one run.
 
-    python -m tools.benchmark [channels] [peers] [threads] [length] [million]
+    python -m tools.benchmark [channels] [edge] [peers] [threads] [length] [million]
 
 Run nothing else meanwhile. `peers` needs the `tools` extra.
 """
@@ -156,7 +156,24 @@ def channels() -> None:
     print(f'64 channels at 500 Hz with blinks, clenches and remove="all": {pace:.1f} times real time')
 
 
-PARTS = {part.__name__: part for part in (channels, peers, threads, length, million)}
+def edge() -> None:
+    fs, labels, chunk = 500, (CAP * 2)[:32], 5
+    x = simulated_cap(29, fs, labels) + cap_blinks(29 * fs, fs, labels) + jaw_clenches(29 * fs, fs, labels)
+    x += 20 * np.sin(2 * np.pi * 50 * np.arange(len(x)) / fs)[:, None]
+    print('| 32 channels at 500 Hz, remove="all", pushes of 10 ms | Share of a core | Longest push, ms |')
+    print("|---|---|---|")
+    for delay in (0.05, 0.1, 0.25, 1):
+        pipeline = streamemd.Pipeline(fs, 32, "eeg", delay=delay, labels=labels, remove="all")
+        pipeline.push(x[: 13 * fs])
+        spent = []
+        for at in range(13 * fs, len(x), chunk):
+            began = time.process_time()
+            pipeline.push(x[at : at + chunk])
+            spent.append(time.process_time() - began)
+        print(f"| Delay {delay} s | {np.mean(spent) * fs / chunk:.2f} | {1000 * max(spent):.0f} |")
+
+
+PARTS = {part.__name__: part for part in (channels, edge, peers, threads, length, million)}
 
 
 def main() -> None:

@@ -28,11 +28,16 @@ _SHARPNESS = 4
 _ECHO_CYCLES = 2.5  # either side
 
 
+def octave_edges(count: int, fs: float, generic: bool) -> Floats:
+    """Those between `count` modes, in cycles a sample."""
+    top = _GENERIC_EDGE if generic else _BIOSIGNAL_EDGE_HZ / fs
+    return top / 2.0 ** np.arange(count - 1)
+
+
 class PublishedModes:
     def __init__(self, settings: Settings, count: int, generic: bool, most_past: int) -> None:
         self._settings, self.count = settings, count
-        top = _GENERIC_EDGE if generic else _BIOSIGNAL_EDGE_HZ / settings.fs
-        self._edges = top / 2.0 ** np.arange(count - 1)
+        self._edges = octave_edges(count, settings.fs, generic)
         self._past = min(max(round(_CYCLES / self._edges[-1]), settings.span), most_past)
         depth = int(np.log2(0.5 / self._edges[-1])) + 2
         self._modes = StreamModes(modes=min(max(depth, 2), 12), siftings=6, seed=settings.seed)

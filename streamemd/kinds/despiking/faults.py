@@ -111,7 +111,7 @@ def _feet(x: Floats, before: int, after: int) -> tuple[int, int]:
     return before, after
 
 
-def _decay(after: Floats, clear: int, height: float, level: float, around: int) -> Floats:
+def decay(after: Floats, clear: int, height: float, level: float, around: int) -> Floats:
     """How a step lasts. If the electrode recovers, undoing only the jump would leave its mirror image."""
     seen, time = after[: min(around, clear)] - level, np.arange(len(after))
     curves = np.exp(-time[: len(seen)] / (_DECAYS[:, None] * around))
@@ -160,7 +160,7 @@ def _lift_step(x: Floats, candidate: _Candidate, rule: FaultRule) -> Fault | Non
         return None
     # A step is a spike in the differences (Yang 2020, chapter 6).
     ramp = lift(np.diff(x), before, after - 1, _MASK / lag).cumsum()
-    shape = np.concatenate([ramp[:-1], _decay(x[after:], clear, ramp[-1], x[before], rule.around)])
+    shape = np.concatenate([ramp[:-1], decay(x[after:], clear, ramp[-1], x[before], rule.around)])
     step = Fault(before + 1, after + 1, ramp[-1], True, shape)
     # Its removal may not lead away from the earlier level. If the corners leave doubt, it must lead back.
     earlier = quantile(x[max(before - rule.around, 0) : step.first], 0.5)

@@ -7,7 +7,7 @@ from streamemd.kernels.numerics import quantile
 from streamemd.kinds.despiking.faults import Fault, FaultRule
 
 _SHORTEST = 3  # samples
-_FLANK, _JUMP = 8.0, 40.0  # times the median step: to belong to a jump, and to be one
+FLANK, JUMP = 8.0, 40.0  # times the median step: to belong to a jump, and to be one
 
 
 def remove_rails(x: Floats, rule: FaultRule) -> list[Fault]:
@@ -16,7 +16,7 @@ def remove_rails(x: Floats, rule: FaultRule) -> list[Fault]:
     if not rule.steps or not _SHORTEST - 1 <= np.count_nonzero(steps == 0) < len(steps):
         return []
     usual = quantile(steps[steps > 0], 0.5)
-    if steps.max() <= _JUMP * usual / rule.abrupt:
+    if steps.max() <= JUMP * usual / rule.abrupt:
         return []
     rails: list[Fault] = []
     stills = runs(steps == 0)
@@ -24,14 +24,14 @@ def remove_rails(x: Floats, rule: FaultRule) -> list[Fault]:
         before = first - _flank(steps[:first][::-1], usual, rule.widest)
         after = last + _flank(steps[last:], usual, rule.widest)
         sides = ((first - before, x[first] - x[before]), (after - last, x[after] - x[last]))
-        jumps = sum(length <= rule.abrupt + 1 and abs(rise) > _JUMP * usual for length, rise in sides)
+        jumps = sum(length <= rule.abrupt + 1 and abs(rise) > JUMP * usual for length, rise in sides)
         # A coarse converter repeats a value by chance, so one jump is evidence only with a long stay.
         is_long = last - first >= rule.widest or first == 0 or last == len(steps)
         if jumps < (1 if is_long else 2) or (rails and before < rails[-1].stop - 1):
             continue
         # It may come back at another level, or not be back yet: that much is a step.
         rise = x[after] - x[before]
-        step = rise if abs(rise) > _JUMP * usual else 0.0
+        step = rise if abs(rise) > JUMP * usual else 0.0
         shape = (x[before : after + 1] - np.linspace(x[before], x[after] - step, after + 1 - before))[1:]
         height = shape[np.abs(shape).argmax()]
         if step:
@@ -43,5 +43,5 @@ def remove_rails(x: Floats, rule: FaultRule) -> list[Fault]:
 
 def _flank(steps: Floats, usual: float, longest: int) -> int:
     """How many of the first steps are steep."""
-    gentle = np.flatnonzero(steps[:longest] <= _FLANK * usual)
+    gentle = np.flatnonzero(steps[:longest] <= FLANK * usual)
     return int(gentle[0]) if len(gentle) else min(len(steps), longest)

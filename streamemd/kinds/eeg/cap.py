@@ -36,6 +36,15 @@ class _Artefact(NamedTuple):
     samples: Floats  # (channels, samples)
 
 
+class Lesson(NamedTuple):
+    """What the latest window knew of the cap."""
+
+    used: Flags
+    calm: list[Background]  # of the used channels, as the patterns are
+    eyes: list[Floats]
+    predictors: dict[int, tuple[Flags, Floats]]  # of the channels that are rebuilt
+
+
 class Cap:
     def __init__(self, settings: Settings, channels: int, labels: Sequence[str]) -> None:
         fs = self._fs = settings.fs
@@ -48,6 +57,7 @@ class Cap:
         depth = min(max(round(math.log2(fs / 4)), 4), 12)
         self._modes = StreamModes(modes=depth, siftings=3, seed=settings.seed)
         self._episodes = {kind: Episodes(settings, kind, kind in self._removed) for kind in _OPTIONS}
+        self.lesson = Lesson(np.zeros(channels, np.bool_), [], [], {})
 
     def process(
         self, level: Floats, lost: Flags, window: Window, spans: list[slice], ensemble: int
@@ -71,6 +81,7 @@ class Cap:
             is_lost = (lost[:, tail.begin :].mean(axis=1) > 0.5) | (np.ptp(x, axis=1) == 0)
             is_bad = ~self._electrodes.good & ~self._electrodes.may_be_brain
             rebuilt = self._electrodes.rebuild(clean, is_bad | is_lost, used, self._calm)
+        self.lesson = Lesson(used, calm, self._eyes.familiar(used), self._electrodes.predictors(rebuilt))
 
         final = tail.span_in_tail(slice(window.begin, window.settled))
         events = [

@@ -92,6 +92,10 @@ class Electrodes:
             np.arange(len(clean)), [n for n, known in self._predictors.items() if used[known[0]].all()]
         )
 
+    def predictors(self, rebuilt: Flags) -> dict[int, tuple[Flags, Floats]]:
+        """For each channel that was just `rebuilt`: those that it was made from, and their weights."""
+        return {n: known for n, known in self._predictors.items() if rebuilt[n]}
+
     def _by_distance(self, channel: int, used: Flags) -> Floats | None:
         distances = np.nan_to_num(
             np.linalg.norm(self._places[used] - self._places[channel], axis=1), nan=np.inf

@@ -37,7 +37,7 @@ class Evidence:
         `slow` is the used channels with their drift, which keeps a wave's shape.
         `is_familiar`: earlier blinks had its pattern. `is_noisy`: broadband noise came with its peak.
         """
-        is_slow = component.hertz < _EYE_HZ and component.sharpness < _EYE_SHARPNESS
+        is_slow = _is_slow(component)
         # With few channels, too much else has the eyes' pattern.
         if (
             is_slow
@@ -50,7 +50,23 @@ class Evidence:
             return "blink"
         return "motion" if _is_swing(component) or _is_reference(component, is_noisy) else ""
 
-    def _is_eye(self, component: Component, slow: Floats, used: Flags) -> bool:
+    def kind_at_onset(self, component: Component, used: Flags) -> str:
+        """As `kind_of`, for a wave whose end is not yet seen: any slow wave begins as a hump does."""
+        if _is_slow(component) and self._is_eye(component, None, used):
+            return "blink"
+        return "motion" if _is_swing(component) or _is_reference(component, False) else ""
+
+    def is_eye_again(self, component: Component, pattern: Floats, used: Flags) -> bool:
+        """Whether the onset of a wave that has the `pattern` of earlier blinks is enough to go by."""
+        if not _is_slow(component):
+            return False
+        if len(pattern) > 2:
+            return component.deviations > _FAMILIAR_DEVIATIONS
+        # So few channels make no pattern, so it must be by the eyes and go the way that the blinks went.
+        is_alike = self._by_eyes[used].any() and component.pattern @ pattern > 0
+        return bool(is_alike and component.deviations > _EYE_DEVIATIONS)
+
+    def _is_eye(self, component: Component, slow: Floats | None, used: Flags) -> bool:
         largest = int(np.abs(component.pattern).argmax())
         if component.deviations < _EYE_DEVIATIONS or self._is_crown[used][largest]:
             return False
@@ -58,6 +74,8 @@ class Evidence:
             return True
         if self._shows_eyes[used].any() and len(component.pattern) > 1:
             return bool(self._by_eyes[used][largest])
+        if slow is None:
+            return False
         is_headband = self._by_eyes[used].any()
         if not is_headband and component.sharpness > _BLINK_SHARPNESS:  # it could be an epileptic sharp wave
             return False
@@ -82,6 +100,10 @@ class Evidence:
         return bool(
             shortest < (stop - first) / self._fs < longest and near.min() > -undershoot * course[peak]
         )
+
+
+def _is_slow(component: Component) -> bool:
+    return component.hertz < _EYE_HZ and component.sharpness < _EYE_SHARPNESS
 
 
 def _is_swing(component: Component) -> bool:

@@ -28,22 +28,30 @@ def find_muscle(
     hop, length = max(round(_HOP_SECONDS * fs), 1), bands.beta.shape[1]
     taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2
     weight, noise = np.zeros(length), np.zeros(bands.beta.shape)
-    widths = np.diff([*EDGES_HZ[1:], max(fs / 2, 2 * EDGES_HZ[2] + 14)])
     for start in range(first - (first_number + first) % hop - hop, length, hop):
         frame = slice(max(start, 0), min(start + 2 * hop, length))
-        if frame.stop - frame.start < hop or not _is_muscle(bands, calm, frame):
+        if frame.stop - frame.start < hop or not is_muscle(bands, calm, frame):
             continue
         fade = taper[frame.start - start : frame.stop - start]
         weight[frame] += fade
         if not is_removed:
             noise[:, frame] += fade * (bands.gamma[:, frame] + bands.top[:, frame])
             continue
-        for band, background, width in zip(bands[1:], calm[1:], widths, strict=True):
-            noise[:, frame] += fade * _excess(band[:, frame], background, 2 * width * len(fade) / fs)
+        for excess in excesses(bands, calm, frame, fs):
+            noise[:, frame] += fade * excess
     return Muscle(weight > 0.5, noise)
 
 
-def _is_muscle(bands: EegBands, calm: Sequence[Background], frame: slice) -> bool:
+def excesses(bands: EegBands, calm: Sequence[Background], frame: slice, fs: float) -> list[Floats]:
+    """The noise in each fast band of a frame."""
+    widths = np.diff([*EDGES_HZ[1:], max(fs / 2, 2 * EDGES_HZ[2] + 14)])
+    return [
+        _excess(band[:, frame], background, 2 * width * (frame.stop - frame.start) / fs)
+        for band, background, width in zip(bands[1:], calm[1:], widths, strict=True)
+    ]
+
+
+def is_muscle(bands: EegBands, calm: Sequence[Background], frame: slice) -> bool:
     """A spike or a seizure has some fast power too, but far more below it."""
     powers = [np.mean(band[:, frame] ** 2, axis=1) for band in bands[1:]]
     beta, gamma, top = (power - background.power for power, background in zip(powers, calm[1:], strict=True))

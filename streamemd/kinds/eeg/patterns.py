@@ -17,10 +17,19 @@ class _Pattern(NamedTuple):
     weight: Floats  # for each channel, since some may have been out of use
     sightings: int
 
+    def mean(self, used: Flags) -> Floats:
+        return self.sum[used] / np.maximum(self.weight[used], 1e-300)
+
 
 class EyePatterns:
     def __init__(self) -> None:
         self._known: list[_Pattern] = []  # the latest last
+
+    def familiar(self, used: Flags) -> list[Floats]:
+        """The most often seen first. Each has the sign of its first sighting."""
+        often = sorted(self._known, key=lambda known: -known.sightings)
+        means = [known.mean(used) for known in often if known.sightings >= _FEWEST_SIGHTINGS]
+        return [mean for mean in means if mean.any()]
 
     def is_familiar(self, pattern: Floats, used: Flags, calm: Background) -> bool:
         n = self._nearest(pattern, used, calm)
@@ -41,7 +50,7 @@ class EyePatterns:
         white = calm.whitener @ pattern
         cosines: list[float] = []
         for known in self._known:
-            other = calm.whitener @ (known.sum[used] / np.maximum(known.weight[used], 1e-300))
+            other = calm.whitener @ known.mean(used)
             cosines.append(
                 abs(float(white @ other)) / float(np.sqrt((white @ white) * (other @ other)) + 1e-300)
             )

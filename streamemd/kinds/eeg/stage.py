@@ -15,7 +15,7 @@ from streamemd.kinds.eeg.cap import Cap
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.windows import Window
 
-_BAND = (0.1, math.inf)  # Hz; sleep's slow waves start at 0.5
+BAND = (0.1, math.inf)  # Hz; sleep's slow waves start at 0.5
 _WIDEST_POP_SECONDS = 0.06
 _SHORTEST_BRAIN_SPIKE = 0.02  # seconds
 _STEP_SECONDS = 0.012  # an interictal spike takes twice as long to rise
@@ -29,16 +29,16 @@ class _Caps:
 
     def __init__(self, settings: Settings) -> None:
         size = math.ceil(settings.channels / math.ceil(settings.channels / _WIDEST_CAP))
-        self._parts = [
+        self.parts = [
             slice(at, min(at + size, settings.channels)) for at in range(0, settings.channels, size)
         ]
-        self._caps = [Cap(settings, part.stop - part.start, settings.labels[part]) for part in self._parts]
+        self.caps = [Cap(settings, part.stop - part.start, settings.labels[part]) for part in self.parts]
 
     def process(
         self, level: Floats, lost: Flags, window: Window, spans: list[slice], ensemble: int
     ) -> Across:
         whole = Across(np.empty((len(level), level.shape[1] - window.begin)), [], [[] for _ in spans])
-        for cap, part in zip(self._caps, self._parts, strict=True):
+        for cap, part in zip(self.caps, self.parts, strict=True):
             found = cap.process(level[part], lost[part], window, spans, ensemble)
             whole.removed[part] = found.removed
             whole.events.extend((part.start + channel, event) for channel, event in found.events)
@@ -53,7 +53,7 @@ class EegStage(DespikingStage):
     def __init__(self, settings: Settings) -> None:
         fs = settings.fs
         lags = tuple(sorted({1, max(round(fs / 170), 1)}))
-        rule = FaultRule(
+        self.rule = FaultRule(
             lags,
             max(round(_WIDEST_POP_SECONDS * fs), 4),
             round(0.75 * fs),
@@ -64,8 +64,9 @@ class EegStage(DespikingStage):
             abrupt=max(round(_STEP_SECONDS * fs), 2),
         )
         quality = QualityRule(most_noise=100, fastest=_FASTEST_HZ, muscle=True)
-        super().__init__(settings, Recipe(rule, _BAND, quality, round(3 * fs)), _Caps(settings))
+        self.across = _Caps(settings)
+        super().__init__(settings, Recipe(self.rule, BAND, quality, round(3 * fs)), self.across)
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:
-        return 0.25, 1.0, 10.0
+        return 0.05, 1.0, 10.0
