@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from streamemd.base.arrays import Floats
 from streamemd.base.checks import (
     as_samples,
     band_of,
@@ -22,10 +23,12 @@ from streamemd.base.threads import thread_count
 from streamemd.filters.drift import fit_drift
 from streamemd.kinds.ecg.species import PACES
 from streamemd.kinds.ecg.stage import EcgStage
+from streamemd.kinds.ecg.triggers.detector import TriggerDetector
+from streamemd.kinds.eeg.edge.stage import LEAST_WINDOWED_SECONDS, EdgeStage
 from streamemd.kinds.eeg.stage import EegStage
 from streamemd.kinds.generic import GenericStage
 from streamemd.kinds.ppg import PpgStage
-from streamemd.pipeline.published_modes import MOST_MODES, PublishedModes
+from streamemd.pipeline.published_modes import MOST_MODES, PublishedModes, octave_edges
 from streamemd.result import BEAT, MODE_STATS, Result
 from streamemd.streaming.gaps import bridge, longest_bridge
 from streamemd.streaming.overlap_add import OverlapAdd
@@ -56,7 +59,10 @@ class Pipeline:
     kind : {"ecg", "eeg", "ppg", "generic"}
     delay : float, optional
         The most, in seconds, that the output may trail the input. By default 1.5 for ECG (at least
-        0.4) and PPG (0.4), 1 for EEG (0.25), and for generic the longer of 1 s and 96 samples (32).
+        0.2) and PPG (0.4), 1 for EEG (0.05), and for generic the longer of 1 s and 96 samples (32).
+        Under 0.25 s, EEG is cleaned by a causal step with what the usual windows have learnt. Its rows
+        still come about a second late, `modes` are filtered octaves, `rule="band"` is refused, and a
+        long gap turns NaN only once it is known to be long.
     ensemble : int, optional
         The ensemble size: ICEEMDAN's noise realisations. They run sixteen at a time.
     mains : {"auto", 50, 60, "off"}
@@ -83,6 +89,8 @@ class Pipeline:
         One for each channel. For EEG, 10-20 names and EOG channels help to tell the eyes from the brain.
     species : {"human", "neonate", "dog", "rabbit", "rat", "mouse"}
         ECG only: whose heart it is. A small heart's waves are shorter, and need a higher `fs`.
+    triggers : bool
+        ECG only: also report each beat within tens of milliseconds, whatever `delay` is.
 
     Examples
     --------
@@ -109,6 +117,7 @@ class Pipeline:
         threads: int | None = None,
         labels: Sequence[str] | None = None,
         species: str = "human",
+        triggers: bool = False,
     ) -> None:
         stage = KINDS[one_of("kind", kind, KINDS)]
         fs = within(f"fs for {kind}", positive("fs", fs), *stage.rates, "Hz")
@@ -133,13 +142,19 @@ class Pipeline:
             labels=() if labels is None else tuple(labels_of(labels, channels)),
             species=_checked_species(species, kind),
         )
-        self._stage = stage(self._settings)
-        self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
+        count = 1 if modes is None else whole("modes", modes, 2, MOST_MODES)
+        self._stage: Stage | EdgeStage
+        if kind == "eeg" and delay < LEAST_WINDOWED_SECONDS:
+            self._stage = EdgeStage(self._settings, octave_edges(count, fs, generic=False))
+            self._plan = self._stage.plan
+        else:
+            self._stage = stage(self._settings)
+            self._plan = WindowPlan.for_delay(self._settings.delay, self._stage.past, self._stage.hop_share)
         self._signals, self._tables, self._modes = stage.signals, dict(stage.tables), None
         if modes is not None:
-            count = whole("modes", modes, 2, MOST_MODES)
             self._modes = PublishedModes(self._settings, count, kind == "generic", self._stage.past)
             self._signals, self._tables["mode_stats"] = (*stage.signals, "modes"), MODE_STATS
+        self._triggers = TriggerDetector(self._settings) if _checked_triggers(triggers, kind) else None
         self._windower = Windower(self._plan, channels)
         self._joiners = {name: OverlapAdd(self._plan.fade) for name in self._signals}
         self._next_number = self._settings.start
@@ -168,7 +183,7 @@ class Pipeline:
     @property
     def tables(self) -> tuple[str, ...]:
         """The names of the products that are rows."""
-        return tuple(self._tables)
+        return (*self._tables, "triggers") if self._triggers else tuple(self._tables)
 
     def push(self, chunk: Any) -> Result:
         """Take the next samples, `(samples,)` or `(samples, channels)`; return all that became final."""
@@ -185,16 +200,17 @@ class Pipeline:
             )
             raise StreamemdError(f"a chunk must be shaped (samples, {channels}), not {samples.shape}; {cure}")
         self._one_dimensional = samples.ndim == 1 and channels == 1
-        return self._collect(self._windower.push(samples.reshape(-1, channels)))
+        samples = samples.reshape(-1, channels)
+        return self._collect(self._windower.push(samples), samples)
 
     def flush(self) -> Result:
         """End the stream and return the rest of the output."""
         self._flushed = True
-        return self._collect(self._windower.flush())
+        return self._collect(self._windower.flush(), np.empty((0, self._settings.channels)))
 
-    def _collect(self, windows: Iterable[Window]) -> Result:
+    def _collect(self, windows: Iterable[Window], newest: Floats) -> Result:
         done = [self._process(window) for window in windows]
-        products = {}
+        products = {"triggers": self._triggers.push(newest)} if self._triggers else {}
         for name in self._signals:
             more = (self._modes.count,) if self._modes and name == "modes" else ()
             signal = np.concatenate(
@@ -212,7 +228,7 @@ class Pipeline:
     def _process(self, window: Window) -> dict[str, Any]:
         filled, missing, lost = bridge(window.samples, longest_bridge(self._settings.fs))
         products = self._stage.process(replace(window, samples=filled), missing, self._ensemble)
-        if self._modes:
+        if self._modes and "modes" not in products:
             products["modes"] = self._modes.split(products["clean"], window, self._ensemble)
         for name, joiner in self._joiners.items():
             products[name] = joiner.join(
@@ -249,6 +265,14 @@ def _checked_species(species: Any, kind: str) -> str:
     if one_of("species", species, PACES) != "human" and kind != "ecg":
         raise StreamemdError(f"species is for ecg only; leave it out for {kind}")
     return species
+
+
+def _checked_triggers(triggers: Any, kind: str) -> bool:
+    if not isinstance(triggers, bool | np.bool_):
+        raise StreamemdError(f"triggers must be true or false, not {triggers!r}")
+    if triggers and kind != "ecg":
+        raise StreamemdError(f"triggers is for ecg only; leave it out for {kind}")
+    return bool(triggers)
 
 
 def _join_rows(parts: list[Any], fields: np.dtype[Any]) -> Any:

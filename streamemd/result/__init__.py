@@ -16,6 +16,7 @@ BEAT = np.dtype(
     + [("st", np.float64), ("kind", "U1")]
 )
 LONE_P = np.dtype([(name, np.int64) for name in ("channel", "p_on", "p_peak", "p_off")])
+TRIGGER = np.dtype([("r", np.int64), ("known", np.int64), ("confidence", np.float64)])
 
 EVENT = np.dtype(
     [(name, np.int64) for name in ("channel", "start", "stop")]
@@ -49,6 +50,9 @@ class Result:
         input's units. `kind` is "N", "S" (supraventricular and early), "V" or "Q" (cannot tell).
     lone_p : structured ndarray
         ECG: a row for each P wave that leads no beat, and lead.
+    triggers : structured ndarray
+        ECG, on request: a row for each beat as soon as it is sure, ahead of all else. `r` is its peak, and
+        `known` the sample at which that was decided. `beats` is the considered answer.
     spikes : ndarray
         Other kinds: what was lifted out or removed. A step is shown fading away, though it stays removed.
     events : structured ndarray
@@ -72,6 +76,7 @@ class Result:
     modes: Floats | None = None
     mode_stats: Rows | None = None
     lone_p: Rows | None = None
+    triggers: Rows | None = None
 
     def to_frames(self, fs: float | None = None, channels: Sequence[str] | None = None) -> dict[str, Any]:
         """A pandas frame for each product, by name; absent marks are `<NA>`.

@@ -29,6 +29,7 @@ PARTS = (
     "eeg",
     "eeg_harm",
     "eeg_cap",
+    "eeg_delay",
     "loss",
 )
 

@@ -42,6 +42,7 @@ PROMINENCE = Peer("NeuroKit2, prominence", ("neurokit2", "sleepecg"))
 DWT = Peer("NeuroKit2, DWT", ("neurokit2", "sleepecg"))
 WAVELET = Peer("Wavelet threshold", ("PyWavelets",))
 BAND_PASS = Peer("Band-pass and notches")
+CAUSAL_BAND_PASS = Peer("Causal band-pass")
 KURTOSIS = Peer("Kurtosis")
 TEMPLATE_MATCH = Peer("NeuroKit2, template match", ("neurokit2", "sleepecg"))
 
@@ -74,10 +75,20 @@ def peer_clean(peer: Peer, x: Floats, fs: float) -> Floats:
         from neurokit2 import ecg_clean
 
         return ecg_clean(x, fs)
+    if peer == CAUSAL_BAND_PASS:
+        return _causal_band_pass(x, fs)
     x = both_ways(x, fs, 0.5)
     for hum in (50, 60):
         x = signal.filtfilt(*signal.iirnotch(hum, Q=30, fs=fs), x)
     return both_ways(x, fs, 40, "low") if peer == BAND_PASS else _threshold_wavelets(x)
+
+
+def _causal_band_pass(x: Floats, fs: float) -> Floats:
+    """0.5 to 40 Hz with notches, moved back by its delay at the QRS's frequencies."""
+    notches = [signal.tf2sos(*signal.iirnotch(hum, Q=30, fs=fs)) for hum in (50, 60)]
+    sections = np.vstack([signal.butter(2, [0.5, 40], "band", fs=fs, output="sos"), *notches])
+    lag = round(signal.group_delay(signal.sos2tf(sections), [15], fs=fs)[1][0])
+    return signal.sosfilt(sections, np.pad(x - x[0], (0, lag), "edge"))[lag:]
 
 
 def _threshold_wavelets(x: Floats) -> Floats:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from tools.evaluate import beats, clean, pwaves
-from tools.evaluate.contenders import Streamemd
+from tools.evaluate.contenders import CAUSAL_BAND_PASS, Streamemd
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import f1_percent
 from tools.evaluate.records import any_use, described, least_used, listed, network_use
 from tools.evaluate.tables import Table, figure
 
-_DELAYS = (1.5, 1.0, 0.7, 0.4)
+_DELAYS = (1.5, 0.8, 0.4, 0.2)
 _MITDB_RECORDS, _LUDB_RECORDS = 4, 20
 
 
@@ -23,15 +23,20 @@ def tables(run: Evaluation) -> Iterator[Table]:
         if records:
             cases = [(record, minutes) for record in records]
             f1s = [f1_percent(run.scores(beats.measure, who, cases)) for who in set_ups]
-            rows.append([f"Beats, {title}: F1, %", *(figure(f1, 2) for f1 in f1s)])
+            rows.append([f"Beats, {title}: F1, %", *(figure(f1, 2) for f1 in f1s), "n/a"])
     if ludb:
         f1s = [f1_percent(run.scores(pwaves.measure, who, zip(ludb))) for who in set_ups]
-        rows.append(["P waves, LUDB: F1, %", *(figure(f1, 2) for f1 in f1s)])
+        rows.append(["P waves, LUDB: F1, %", *(figure(f1, 2) for f1 in f1s), "n/a"])
     if mitdb and run.noises():
-        gains = [clean.figures(clean.scores(run, who, mitdb)) for who in set_ups]
+        gains = [clean.figures(clean.scores(run, who, mitdb)) for who in (*set_ups, CAUSAL_BAND_PASS)]
         rows += [[f"{name}, dB", *row] for name, *row in zip(clean.COLUMNS, *gains, strict=True)]
 
     sources = [f"MIT-BIH {listed(mitdb, any_use)}."] if mitdb else []
     sources += [f"Noise stress {listed(stress, network_use)}."] if stress else []
     sources += [f"LUDB: {described(ludb, network_use)}."] if ludb else []
-    yield Table("delay", ["Delay", *(f"{delay} s" for delay in _DELAYS)], rows, " ".join(sources))
+    yield Table(
+        "delay",
+        ["Delay", *(f"{delay} s" for delay in _DELAYS), str(CAUSAL_BAND_PASS)],
+        rows,
+        " ".join(sources),
+    )

@@ -68,12 +68,17 @@ class Evaluation:
     def files(self, pattern: str) -> list[Path]:
         return sorted(path for folder in self._folders for path in folder.glob(pattern))
 
+    def folder(self, database: str) -> Path:
+        """Where it lies, unpacked."""
+        folder = next(iter(self.files(database)), self._folders[0] / database)
+        if (packed := folder / f"{database}.tar.xz").is_file():
+            with tarfile.open(packed) as archive:
+                archive.extractall(folder := self._scratch / database, filter="data")
+        return folder
+
     def all_records(self, database: str) -> list[Record]:
         if database not in self._records:
-            folder = next(iter(self.files(database)), self._folders[0] / database)
-            if (packed := folder / f"{database}.tar.xz").is_file():
-                with tarfile.open(packed) as archive:
-                    archive.extractall(folder := self._scratch / database, filter="data")
+            folder = self.folder(database)
             # Some databases keep their records a level down; others keep extras there.
             headers = sorted(folder.glob("*.hea")) or sorted(folder.glob("*/*.hea"))
             if not headers:

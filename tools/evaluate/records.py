@@ -13,9 +13,8 @@ from tools.training.split import tuned_on
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 HELD_OUT, TRAINED, TUNED = USES = "held out", "used in training", "used in tuning"
-# The constants of the cleaner and of the quality score were chosen on these, and the latter's on cudb.
+# The constants of the templates and of the quality score were chosen on these.
 _TUNED_MITDB = ("100", "106", "109", "114", "116", "119", "124", "203", "207", "209", "220", "230")
-_TUNED_CUDB = ("cu01", "cu03", "cu05", "cu07", "cu09")
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,7 @@ def network_use(record: Record) -> str:
 
 def any_use(record: Record) -> str:
     """For scores that depend on tuned constants as well as on the networks."""
-    tuned = {"mitdb": _TUNED_MITDB, "cudb": _TUNED_CUDB}.get(record.database, ())
-    return TUNED if record.name in tuned else network_use(record)
+    return TUNED if record.database == "mitdb" and record.name in _TUNED_MITDB else network_use(record)
 
 
 def held_out(records: Sequence[Record], use: Callable[[Record], str]) -> list[Record]:

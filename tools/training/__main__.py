@@ -14,7 +14,13 @@ from streamemd.kinds import ecg
 from tools.training.databases import Databases
 
 # Each one's module here, and the package that holds its weights. Later ones learn from earlier ones' output.
-NETWORKS = {"beats": "beats", "waves": "waves", "kinds": "beat_kinds", "gains": "cleaning"}
+NETWORKS = {
+    "beats": "beats",
+    "waves": "waves",
+    "kinds": "beat_kinds",
+    "gains": "cleaning",
+    "triggers": "triggers",
+}
 
 
 def main() -> None:

@@ -33,6 +33,8 @@ class Window(NamedTuple):
     strip: Strip
     begin: int  # in the strip
     gain: float  # from the strip's units to the view's
+    lead: Floats  # that the view is of
+    fs: float
 
 
 def lead_alone(window: Window) -> Singles:
@@ -54,7 +56,7 @@ class Recipe:
 class Example:
     values: Singles  # (samples, inputs)
     labels: Labels
-    distance: Floats  # to the nearest beat, in seconds
+    since: Floats  # the nearest beat, in seconds; negative before it
     clarity: Floats  # 1 where the ECG stands clear of noise, 0 where it is drowned or absent
 
 
@@ -115,14 +117,15 @@ class Examples:
         x = self._recorded_badly(x / height + noise, fs, empty=not has_heart)
 
         view = view_of(x, fs, recipe.rate)
-        values = recipe.inputs(Window(view, strip, begin, sign / height))
+        values = recipe.inputs(Window(view, strip, begin, sign / height, x, fs))
         values = values[np.clip(np.arange(-count, 0), -len(values), -1)]
         places = length - 1 - view.step * np.arange(count)[::-1]
         nearest = (places + 0.5).astype(np.int64).clip(0)
-        distance = np.abs(places[:, None] - np.append(beats, -1e6)).min(axis=1) / fs
+        marks = np.concatenate([[-1e6], beats])
+        since = (places - marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, places)]) / fs
         if has_heart:
             labels[level > recipe.drowned] = ANY
-        return Example(values, labels[nearest], distance, clarity[nearest])
+        return Example(values, labels[nearest], since, clarity[nearest])
 
     def _disturbance(self, length: int, fs: float, always: bool) -> Floats:
         """What is added to beats of unit height."""

@@ -18,9 +18,11 @@ _REPORT_EVERY = 1000  # steps
 class Model(nn.Module):
     """From (examples, samples, inputs) to (examples, outputs, samples). `width` is best a multiple of 16."""
 
-    def __init__(self, inputs: int, outputs: int, dilations: Sequence[int], width: int = 32) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, dilations: Sequence[int], width: int = 32, causal: bool = False
+    ) -> None:
         super().__init__()
-        self.dilations, self.width = dilations, width
+        self.dilations, self.width, self.causal = dilations, width, causal
         self.stem = nn.Linear(STEM_TAPS * inputs, width)
         self.kernels = nn.Parameter(0.23 / width**0.5 * torch.randn(len(dilations), width, 3 * width))
         self.biases = nn.Parameter(torch.zeros(len(dilations), width))
@@ -29,12 +31,16 @@ class Model(nn.Module):
     @torch.autocast("cpu", torch.bfloat16)
     def forward(self, values: Tensor) -> Tensor:
         edge = (STEM_TAPS - STRIDE) // 2
-        taps = functional.pad(values.bfloat16(), (0, 0, edge, edge)).unfold(1, STEM_TAPS, STRIDE)
+        taps = functional.pad(
+            values.bfloat16(), (0, 0, 2 * edge, 0) if self.causal else (0, 0, edge, edge)
+        ).unfold(1, STEM_TAPS, STRIDE)
         state = self.stem(taps.transpose(2, 3).flatten(2))
         state = state[:, None].permute(0, 3, 1, 2)  # a channels-last image is torch's fast path
         for kernel, bias, dilation in zip(self.kernels, self.biases, self.dilations, strict=True):
             kernel = kernel.view(self.width, 1, 3, self.width).permute(0, 3, 1, 2)
-            state = state + functional.conv2d(state.relu(), kernel, bias, 1, (0, dilation), (1, dilation))
+            padding = (0, 2 * dilation if self.causal else dilation)
+            change = functional.conv2d(state.relu(), kernel, bias, 1, padding, (1, dilation))
+            state = state + (change[..., : state.shape[3]] if self.causal else change)
         logits = self.head(state.relu().permute(0, 2, 3, 1)[:, 0]).float()
         return logits.unflatten(2, (-1, STRIDE)).permute(0, 2, 1, 3).flatten(2)
 
@@ -51,13 +57,13 @@ class Model(nn.Module):
         }
 
 
-def fit(model: Model, next_loss: Callable[[], Tensor], steps: int) -> None:
+def fit(model: Model, next_loss: Callable[[], Tensor], steps: int, fastest: float = 1.0) -> None:
     """Train for `steps`; `next_loss` runs the model on a new batch."""
     others = [model.biases, *model.stem.parameters(), *model.head.parameters()]
     adam = torch.optim.AdamW(others, betas=(0.9, 0.98), fused=True)
     momentum, total = torch.zeros_like(model.kernels), 0.0
     for step in range(1, steps + 1):
-        pace = min(step / 50, 1, 1.4 * (1 - step / steps) + 0.01)
+        pace = fastest * min(step / 50, 1, 1.4 * (1 - step / steps) + 0.01)
         loss = next_loss()
         model.zero_grad()
         loss.backward()

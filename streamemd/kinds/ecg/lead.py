@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from streamemd.base.arrays import Flags, Floats
 from streamemd.filters.restraint import Restraint
+from streamemd.kinds.ecg.beats.impressions import Impression
 from streamemd.kinds.ecg.beats.rhythm import Heartbeats
 from streamemd.kinds.ecg.cleaning.band_cleaner import BandCleaner
-from streamemd.kinds.ecg.cleaning.cleaned import Cleaned
+from streamemd.kinds.ecg.cleaning.cleaned import Cleaned, Explained
 from streamemd.kinds.ecg.cleaning.cleaner import LeadCleaner
 from streamemd.kinds.ecg.quality.error import estimate_error
 from streamemd.kinds.ecg.quality.score import EcgQuality
@@ -39,25 +40,41 @@ class Lead:
         self._waves = LeadWaves(settings.fs)
         self._quality = EcgQuality(settings.fs)
 
-    def process(
-        self, lead: LeadInput, heartbeats: Heartbeats, window: Window, spans: list[slice], ensemble: int
-    ) -> LeadProducts:
+    def explain(self, lead: LeadInput, heartbeats: Heartbeats, window: Window, ensemble: int) -> Explained:
+        """Mark the waves, and predict each beat from the earlier ones."""
         peaks = [window.index_of(beat.number) for beat in heartbeats.new]
         beats = self._waves.mark(lead.without_hum, peaks, window)
         self._cleaner.modes.ensemble = ensemble
-        cleaned = self._cleaner.clean(lead.without_hum, window, beats, lead.missing)
+        return self._cleaner.explain(lead.without_hum, window, beats, lead.missing)
+
+    def finish(
+        self,
+        lead: LeadInput,
+        own: Explained,
+        witness: Explained | None,
+        heartbeats: Heartbeats,
+        window: Window,
+        spans: list[tuple[slice, Impression]],
+    ) -> LeadProducts:
+        """Clean, measure and judge the window that `explain` began."""
+        cleaned = self._cleaner.clean(own, witness, window)
         cleaned = cleaned._replace(samples=self._restraint.apply(cleaned.samples, lead.raw, window))
-        waves = self._waves.measure(cleaned.samples, window, window.tail(self._cleaner.past))
+        waves = self._waves.measure(cleaned.samples, window, window.tail(self._cleaner.past), lead.missing)
         verdicts = self._judge(lead, cleaned, heartbeats, window, spans)
         return LeadProducts(cleaned.samples[window.begin :], waves, verdicts)
 
     def _judge(
-        self, lead: LeadInput, cleaned: Cleaned, heartbeats: Heartbeats, window: Window, spans: list[slice]
+        self,
+        lead: LeadInput,
+        cleaned: Cleaned,
+        heartbeats: Heartbeats,
+        window: Window,
+        spans: list[tuple[slice, Impression]],
     ) -> list[Assessment]:
         peaks = [window.index_of(beat.number) for beat in heartbeats.known]
-        confidences, verdicts = [beat.confidence for beat in heartbeats.known], []
-        for span in spans:
-            verdict = self._quality.assess(lead.raw, lead.hum, lead.missing, peaks, confidences, span)
+        verdicts = []
+        for span, impression in spans:
+            verdict = self._quality.assess(lead.raw, lead.hum, lead.missing, peaks, impression, span)
             error = estimate_error(cleaned, self._fs, lead.missing, span, verdict.error)
             verdicts.append(verdict._replace(error=error))
         return verdicts

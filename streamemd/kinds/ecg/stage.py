@@ -10,6 +10,8 @@ from streamemd.base.threads import map_threads
 from streamemd.filters.mains import fit_mains
 from streamemd.kinds.ecg.beat_kinds.classifier import BeatKinds
 from streamemd.kinds.ecg.beats.rhythm import Rhythm
+from streamemd.kinds.ecg.cleaning.cleaned import Explained
+from streamemd.kinds.ecg.cleaning.cleaner import witnesses
 from streamemd.kinds.ecg.lead import Lead, LeadInput, LeadProducts
 from streamemd.kinds.ecg.rows import beat_rows, lone_p_rows
 from streamemd.kinds.ecg.species import LEAST_RATE, in_human_time
@@ -40,7 +42,7 @@ class EcgStage:
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:
-        return 0.4, 1.5, 5.0
+        return 0.2, 1.5, 5.0
 
     @staticmethod
     def example() -> tuple[Floats, float]:
@@ -56,11 +58,19 @@ class EcgStage:
         kinds = self._kinds.classify(leads, absent, heartbeats, window)
         spans = self._spans.settled_in(window)
 
-        def work(n: int) -> LeadProducts:
-            given = LeadInput(raw[n], hum[n], leads[n], absent[n])
-            return self._leads[n].process(given, heartbeats, window, spans, ensemble)
+        impressions = [self._rhythm.impressions(span, window) for span in spans]
+        given = [LeadInput(*traces) for traces in zip(raw, hum, leads, absent, strict=True)]
 
-        made = map_threads(work, range(settings.channels), settings.threads)
+        def explain(n: int) -> Explained:
+            return self._leads[n].explain(given[n], heartbeats, window, ensemble)
+
+        def finish(n: int) -> LeadProducts:
+            judged = [(span, each[n]) for span, each in zip(spans, impressions, strict=True)]
+            return self._leads[n].finish(given[n], explained[n], others[n], heartbeats, window, judged)
+
+        explained = map_threads(explain, range(settings.channels), settings.threads)
+        others = witnesses(explained)
+        made = map_threads(finish, range(settings.channels), settings.threads)
         waves = [lead.waves for lead in made]
         return {
             "clean": np.array([lead.clean for lead in made]).T,

@@ -1,6 +1,6 @@
 """Finds heartbeats in a stream of one or more leads.
 
-A small trained network gives, for each lead and instant, the chance of a QRS and how clear the lead is.
+A small trained network gives, for each lead and instant, the chance of a QRS and what the lead is like.
 It is shown the lead, and how like that lead's earlier beats each instant is.
 The leads vote by their clarity, and each beat is then placed on the QRS's main deflection.
 """
@@ -10,14 +10,16 @@ from scipy import ndimage, special
 
 from streamemd.base.arrays import Flags, Floats, Indices
 from streamemd.kernels.network import View, trained, view_of
+from streamemd.kinds.ecg.beats.impressions import Impression, Impressions
 from streamemd.kinds.ecg.beats.likeness import UsualQrs, with_likeness
 from streamemd.kinds.ecg.beats.peaks import HYSTERESIS, RATE, likely_beats, main_deflection
 
 CONTEXT = 768  # samples at RATE that the network is shown
+_THINNING = 8  # of those samples to an impression
 
-_SURE = 0.93  # a beat below this is doubtful, and needs the circumstances on its side
+_LIKELY = 0.35  # the least chance of a beat
+_SURE = 0.65  # a beat below this is doubtful, and needs the circumstances on its side
 _CERTAIN = 0.995  # asked at the newest end, where the network may expect a beat that it cannot yet see
-_FIRST_SUPPORT = 0.4  # clarity asked of a sure beat after a silence, since noise alone throws up the odd one
 # All in seconds:
 _DOUBTFUL_REFRACTORY = 0.28
 _TRUST = 5.0  # after a sure beat, in which doubtful ones are believed
@@ -28,6 +30,7 @@ _LOOK_BACK = 0.3  # before the last settled point
 _DRIFT = 0.1  # by which a beat may move back from one call to the next, and still be reported
 _SAME_BEAT = 0.15
 _LEAD_SKEW = 0.024  # by which leads may disagree about a beat
+_IMPRESSIONS = 8.0  # that are kept; a mouse's span is five
 _LONG_GAP = 0.1  # could hide a whole QRS
 
 Candidate = tuple[int, float, list[float]]  # place, chance, and each lead's support
@@ -53,6 +56,7 @@ class BeatDetector:
         self._usual = [UsualQrs() for _ in range(channels)]
         self._upward = [0.0] * channels  # running mean: +1 if the main deflections point up, -1 if down
         self._sides = [0] * channels  # which of two like tips is used
+        self.impressions = Impressions(channels, round(_IMPRESSIONS * fs))
 
     def update(
         self, samples: Floats, missing: Flags, first_number: int, settled_number: int
@@ -87,7 +91,7 @@ class BeatDetector:
         views = [view_of(lead, fs, RATE) for lead in leads]
         gaps = missing if missing.any() else None
         is_long_enough = len(samples) >= _SHORTEST_STREAM * fs
-        candidates = self._candidates(views, gaps, earliest_number - first_number) if is_long_enough else []
+        candidates = self._candidates(views, gaps, first_number, earliest_number) if is_long_enough else []
         for centre, confidence, support in self._believable(candidates, first_number, len(samples)):
             is_as_clear = HYSTERESIS * support[self._lead] >= max(support)
             lead = self._lead if is_as_clear else support.index(max(support))
@@ -115,17 +119,22 @@ class BeatDetector:
             self._studied_number = settled_number
         return np.array(numbers, np.int64), np.array(confidences, np.float64)
 
-    def _candidates(self, views: list[View], missing: Flags | None, first: int) -> list[Candidate]:
+    def _candidates(
+        self, views: list[View], missing: Flags | None, first_number: int, earliest_number: int
+    ) -> list[Candidate]:
         """The likely beats from about `first` on."""
         view = views[0]
-        begin = min(max(0, int(view.from_lead(first) - _LOOK_BACK * RATE)), len(view.values) - 1)
-        seen = np.zeros((self._channels, 2, len(view.values) - begin))  # each lead's chance and clarity
+        begin = int(view.from_lead(earliest_number - first_number) - _LOOK_BACK * RATE)
+        begin = min(max(0, begin), len(view.values) - 1)
+        # Each lead's chance of a QRS, then its impression.
+        seen = np.zeros((self._channels, 1 + len(Impression._fields), len(view.values) - begin))
         for channel, (each, usual) in enumerate(zip(views, self._usual, strict=True)):
             special.expit(trained(__package__)(with_likeness(each, usual.shape), begin), out=seen[channel])
             if each.is_flat:
-                seen[channel, 0] = 0
+                seen[channel] = 0
+        places = np.maximum(view.origin + view.step * np.arange(begin, len(view.values)), 0)
+        self.impressions.revise(first_number + places[::_THINNING], seen[:, 1:, ::_THINNING])
         if missing is not None:
-            places = np.maximum(view.origin + view.step * np.arange(begin, len(view.values)), 0)
             lost = ndimage.minimum_filter1d(missing, round(_LONG_GAP * self._fs), axis=0)
             seen *= ~lost[places.round().astype(np.int64)].T[:, None]
         return _placed(
@@ -136,11 +145,7 @@ class BeatDetector:
         """Drop the doubtful beats that no sure one supports, or that crowd one."""
         fs, last_sure = self._fs, self._last_sure_number - first_number
         candidates = [each for each in candidates if each[0] < length - _EDGE * fs or each[1] > _CERTAIN]
-        sure = [
-            centre
-            for centre, chance, support in candidates
-            if chance >= _SURE and (max(support) > _FIRST_SUPPORT or centre - last_sure < _TRUST * fs)
-        ]
+        sure = [centre for centre, chance, _ in candidates if chance >= _SURE]
 
         def supported(centre: int) -> bool:
             nearest = min(abs(centre - other) for other in (last_sure, *sure)) / fs
@@ -183,5 +188,5 @@ def _placed(vote: Floats, seen: Floats, view: View, begin: int) -> list[Candidat
     """The likely beats as samples of the lead. `vote` and `seen` start at `begin` in `view`."""
     return [
         (max(round(view.to_lead(begin + centre)), 0), chance, support)
-        for centre, chance, *support in likely_beats(vote, seen).tolist()
+        for centre, chance, *support in likely_beats(vote, seen, _LIKELY).tolist()
     ]

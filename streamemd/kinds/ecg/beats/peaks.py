@@ -12,7 +12,6 @@ RATE = 125.0  # Hz, of the beat network
 # hop between R and an S or R' of like size, and the intervals would jitter.
 HYSTERESIS = 1.5
 
-_THRESHOLD = 0.5
 _NOTCH = 0.8  # of the lower tip: a shallower dip does not part two
 # In seconds:
 _REFRACTORY = 0.2
@@ -24,7 +23,7 @@ _APART, _NEAR = round(_REFRACTORY * RATE), round(_QRS_REACH * RATE)
 
 
 @kernel
-def likely_beats(vote: Floats, seen: Floats) -> Floats:
+def likely_beats(vote: Floats, seen: Floats, threshold: float) -> Floats:
     """Maxima above the threshold, a refractory period apart; the likelier of two rivals wins.
 
     `seen` holds a row of chances and a row of clarities for each lead. A row of the result is a peak's
@@ -36,7 +35,7 @@ def likely_beats(vote: Floats, seen: Floats) -> Floats:
         left[t] = vote[t]
     for _ in range(n):
         peak = highest(left)
-        if not left[peak] > _THRESHOLD:
+        if not left[peak] > threshold:
             break
         is_peak[peak], count = True, count + 1
         for t in range(max(peak - _APART, 0), min(peak + _APART + 1, n)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamemd.base.arrays import Flags, Floats, runs
 from streamemd.kinds.ecg.beats.detector import BeatDetector
+from streamemd.kinds.ecg.beats.impressions import Impression
 from streamemd.streaming.windows import Window
 
 _HIDDEN_BEAT_SECONDS = 0.06  # a gap this long could hold a QRS
@@ -47,6 +48,10 @@ class Rhythm:
         known = [beat for beat in self._final if beat.number >= window.first_number] + new
         self._final = [beat for beat in known if beat.number < settled_number]
         return Heartbeats(new, known)
+
+    def impressions(self, span: slice, window: Window) -> list[Impression]:
+        """Of each lead, in a span of the window that `update` saw last."""
+        return self._detector.impressions.over(window.number_of(span.start), window.number_of(span.stop))
 
     def _gap_numbers(self, missing: Flags, window: Window) -> list[int]:
         """Where the gaps begin that could hide a beat, and the last one before the window."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamemd.base.arrays import Floats, Indices
-from streamemd.kernels.compiling import any_int, inner, kernel
+from streamemd.kernels.compiling import inner, kernel
 from streamemd.kernels.numerics import deviation, ranked
 
 RATE = 125.0
@@ -17,9 +17,6 @@ _SWING = 4  # samples
 _QUIETEST = 0.25  # the share of the time that even a fast heart is nearly still
 _TO_DEVIATION = 2.7  # from those quantiles to the standard deviation of white noise in the band
 _BURST_WEIGHT = 0.55  # one span is thin evidence
-RHYTHM = 4.0  # seconds
-_LEAST_QUIET_SLOPE = 0.125
-_FIBRILLATION = (2.5, 8.0)  # Hz
 
 
 @kernel
@@ -116,37 +113,3 @@ def _mismatch(shapes: Floats, first: int) -> Floats:
         for t in range(length - 2):
             row[t] = abs(row[t] - along / steepness * slope[t])
     return found
-
-
-@kernel
-def _never_rests(ecg: Floats) -> bool:
-    """Between organised beats the slope falls nearly to nothing."""
-    steps = _changes(ecg, any_int(1))
-    slope = np.zeros(len(steps) - 4)
-    for t in range(len(slope)):
-        slope[t] = steps[t] + steps[t + 1] + steps[t + 2] + steps[t + 3] + steps[t + 4]
-    return _quietest(slope) > _LEAST_QUIET_SLOPE * ranked(slope, int(0.97 * (len(slope) - 1)))
-
-
-def is_fibrillating(ecg: Floats, suspected: bool) -> bool:
-    """Tell whether the last seconds are one unresting oscillation, as in ventricular fibrillation.
-
-    Fibrillation slows and spreads as it lasts, until its spectrum is that of electrode motion. That
-    form counts only if fibrillation is ``suspected`` on other grounds.
-    """
-    ecg = ecg[-round(RHYTHM * RATE) :]
-    if len(ecg) < RATE or not _never_rests(ecg):
-        return False
-    # Noise never rests either, but its spectrum is broad.
-    power = np.abs(np.fft.rfft(ecg * np.sin(np.linspace(0, np.pi, len(ecg))))) ** 2
-    frequency = np.fft.rfftfreq(len(ecg), 1 / RATE)
-
-    def between(low: float, high: float) -> float:
-        return power[(frequency > low) & (frequency < high)].sum()
-
-    slowest, fastest = _FIBRILLATION
-    if suspected and between(0, fastest) > 0.85 * power.sum():
-        return True
-    peak = frequency[np.argmax(power * (frequency > slowest))]
-    in_band = between(slowest, fastest) > 0.5 * power.sum()
-    return bool(in_band and between(0.7 * peak, 1.4 * peak) > 0.55 * between(2, RATE))

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from streamemd.base.arrays import Flags, Floats
 from streamemd.filters.bands import Bands
 from streamemd.kernels.numerics import deviation
-from streamemd.kinds.ecg.quality.heartbeats import RATE, RHYTHM, is_fibrillating, noise_ratio
+from streamemd.kinds.ecg.beats.impressions import Impression
+from streamemd.kinds.ecg.quality.heartbeats import RATE, noise_ratio
 from streamemd.kinds.ecg.quality.mains import hum_left
 from streamemd.quality.assessment import Assessment, unmeasurable
 from streamemd.quality.clipping import is_clipped
@@ -17,7 +18,7 @@ _BAND = (0.8, 40.0)  # Hz; the cleaner deals well with what lies outside
 _TOO_NOISY = 0.2  # the noise ratio that scores one half
 _SHORTEST = 0.25  # seconds of signal that could show a beat
 _LONGEST_PAUSE = 3.0  # seconds before the span
-_LIKELY, _SURE = 0.5, 0.9  # the detector's confidence
+_TOO_UNCLEAR = 0.3  # the clarity that scores one half
 
 
 class EcgQuality:
@@ -34,7 +35,7 @@ class EcgQuality:
         mains: Floats,
         missing: Flags,
         beats: Sequence[int],
-        confidence: Sequence[float],
+        impression: Impression,
         span: slice,
     ) -> Assessment:
         """Judge one span. Its `error` is the input's noise, for the stage to refine by what the cleaner did.
@@ -44,8 +45,10 @@ class EcgQuality:
         raw, mains, missing
             The last 8 s or less: the input with its gaps bridged, the fitted hum, and which
             samples were absent. The verdict is on the input, so a cleaner cannot flatter it.
-        beats, confidence
-            R peaks as indices into those, and the detector's confidence in each.
+        beats
+            R peaks as indices into those.
+        impression
+            What the beat network makes of the lead in the span.
         span
             The samples to judge.
         """
@@ -59,11 +62,7 @@ class EcgQuality:
             return unmeasurable("flat")
         if intact.stop - intact.start < _SHORTEST * self._fs:
             return unmeasurable("no_beats")
-        rated = list(zip(beats, confidence, strict=True))
-        suspected = sum(chance >= _SURE and r >= intact.stop - RHYTHM * self._fs for r, chance in rated) < 2
-        beats = [
-            r - intact.start for r, chance in rated if chance >= _LIKELY and intact.start <= r < intact.stop
-        ]
+        beats = [r - intact.start for r in beats if intact.start <= r < intact.stop]
         span = slice(max(span.start - intact.start, 0), min(span.stop, intact.stop) - intact.start)
         raw, mains = raw[intact], mains[intact]
         lead = raw - mains
@@ -72,11 +71,11 @@ class EcgQuality:
         percent = self._meter.percent(reading)
         if is_clipped(raw, missing[intact], span, self._fs):
             return Assessment(0.0, False, "clipped", percent, reading.distance)
-        score, reason, noise = self._score(lead, hum_left(mains[span]), beats, span, percent, suspected)
+        score, reason, noise = self._score(lead, hum_left(mains[span]), beats, span, percent, impression)
         return Assessment(score, not reason, reason, percent, reading.distance, noise)
 
     def _score(
-        self, x: Floats, hum: float, beats: list[int], span: slice, percent: float, suspected: bool
+        self, x: Floats, hum: float, beats: list[int], span: slice, percent: float, impression: Impression
     ) -> tuple[float, str, float]:
         """The score, the reason and the noise's standard deviation."""
         # Near half a slow rate there is mostly aliased QRS, which differs from beat to beat.
@@ -91,15 +90,18 @@ class EcgQuality:
         noise = noise_ratio(ecg, [round(r * step) for r in beats], resampled, highest / _BAND[1])
         amount = min(noise, 1.0) * size
 
-        if is_fibrillating(ecg, suspected):
-            return 0.0, "no_beats", amount
+        if max(impression.fibrillation, impression.wrong_rate) > 0.5:
+            is_rate = impression.wrong_rate > impression.fibrillation
+            return 0.0, "implausible_rate" if is_rate else "fibrillation", amount
         if not any(r >= span.start - _LONGEST_PAUSE * self._fs for r in beats):
             if hum > _TOO_NOISY * size:
                 return 0.0, "mains", amount
             drowned = percent > 100 and deviation(ecg[resampled]) > self._usable_size
             return 0.0, "noise" if drowned else "no_beats", amount
 
-        score = 1 / (1 + (math.hypot(noise, hum / size) / _TOO_NOISY) ** 2)
+        # Artefacts that pass for beats also pass for signal, but the network still finds them unclear.
+        odds = (1 / max(impression.clarity, 1e-9) - 1) / (1 / _TOO_UNCLEAR - 1)
+        score = 1 / (1 + max((math.hypot(noise, hum / size) / _TOO_NOISY) ** 2, odds))
         if score < 0.5:
             return score, "mains" if hum / size > noise else "noise", amount
         self._usable_size = size

@@ -46,13 +46,12 @@ class LeadWaves:
         self._unclaimed = reading.lone_p_waves(self._beats)
         return self._beats
 
-    def measure(self, clean: Floats, window: Window, tail: Tail, missing: Flags | None = None) -> Waves:
+    def measure(self, clean: Floats, window: Window, tail: Tail, missing: Flags) -> Waves:
         """Finish the window that `mark` began. The waves are lifted out of `tail`."""
         new = self._new
         self._p_evidence.check(clean, [beat for beat in new if beat.p_on >= tail.offset], window.settled)
         unclaimed = [wave for wave in self._unclaimed if self._p_evidence.bears_out(clean, wave)]
-        if missing is not None:
-            unclaimed = [wave for wave in unclaimed if not self._lone_p.may_lead_a_lost_beat(wave, missing)]
+        unclaimed = [wave for wave in unclaimed if not self._lone_p.may_lead_a_lost_beat(wave, missing)]
         lone_p, lifted = self._lone_p.update(unclaimed, new, window)
         p_limits = [(beat.p_on, beat.p_off) for beat in new] + [(wave.on, wave.off) for wave in lifted]
         qrs, p_wave = self._lift_waves(clean, p_limits, window, tail)

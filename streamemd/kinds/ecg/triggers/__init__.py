@@ -1,0 +1,1 @@
+"""Reporting each beat within tens of milliseconds, from the past alone."""
