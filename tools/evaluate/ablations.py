@@ -5,14 +5,24 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+from scipy import signal
 
 from streamemd.base.arrays import Floats
 from streamemd.decomposition.stream_modes import StreamModes
+from streamemd.kinds.ecg.cleaning.gains import BASELINE
+
+_EDGES = [signal.butter(2, 0.4 / 2.5**k, output="sos") for k in range(5)]  # where ICEEMDAN's modes part
 
 
 class _Undecomposed(StreamModes):
     def decompose(self, x: Floats, start: int) -> tuple[Floats, Floats]:
         return np.empty((0, len(x))), x
+
+
+class _Filtered(StreamModes):
+    def decompose(self, x: Floats, start: int) -> tuple[Floats, Floats]:
+        slower = np.array([x, *(signal.sosfiltfilt(edge, x, padtype="even") for edge in _EDGES)])
+        return -np.diff(slower, axis=0), slower[-1]
 
 
 def _nothing(x: Floats, *_: Any) -> Floats:
@@ -23,7 +33,8 @@ def _nothing(x: Floats, *_: Any) -> Floats:
 ABLATIONS: dict[str, tuple[str, Any]] = {
     "MA-EMD's lift": ("cleaning.cleaner.LeadCleaner._lift_spikes", staticmethod(_nothing)),
     "ICEEMDAN": ("cleaning.cleaner.StreamModes", _Undecomposed),
-    "ICEEMDAN and the gains": ("cleaning.cleaner.shrink", lambda modes, *_: modes.sum(axis=0)),
+    "ICEEMDAN, with a filter bank instead": ("cleaning.cleaner.StreamModes", _Filtered),
+    "the gains": ("cleaning.gains.weighed", lambda parts, *_: parts[:BASELINE].sum(axis=0)),
     "templates": ("cleaning.beat_memory.BeatMemory.predict", lambda *_: 0.0),
     "the hum fit": ("stage.fit_mains", _nothing),
     "the drift fit": ("cleaning.cleaner.fit_drift", _nothing),

@@ -9,8 +9,8 @@ import numpy as np
 import wfdb
 from numpy.random import Generator
 from scipy import signal
-from sleepecg import detect_heartbeats
 
+import streamemd
 from streamemd.base.arrays import Floats, Indices
 from tools.training.chance import either_sign, log_uniform
 from tools.training.databases import Databases, bridged
@@ -50,14 +50,13 @@ def read(path: str, annotator: str = "atr") -> Strip:
 
 
 def _hand_held(path: str) -> Strip:
-    """A record of sinus rhythm or atrial fibrillation with no marks: beats of its usual shape are normal.
-
-    Another detector than ours finds them, so that training ours again does not change these weights.
-    """
+    """A record of sinus rhythm or atrial fibrillation with no marks: beats of its usual shape are normal."""
     record = wfdb.rdrecord(path)
     lead = signal.resample_poly(bridged(record.p_signal[:, 0]), FS, round(record.fs))
-    beats = detect_heartbeats(lead, FS)
+    beats = np.asarray(streamemd.process(lead, FS, delay=5).beats)["r"]
     beats = beats[(beats > FS // 2) & (beats < len(lead) - FS // 2)]
+    if not len(beats):
+        return Strip(lead, np.array([FS]), np.array([UNKNOWN]))
     complexes = signal.detrend(lead[beats[:, None] + np.arange(-FS // 10, FS // 10)])
     is_usual = np.corrcoef(np.median(complexes, axis=0), complexes)[0, 1:] > 0.8
     return Strip(lead, beats, np.where(is_usual, N, UNKNOWN))

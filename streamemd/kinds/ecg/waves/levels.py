@@ -26,7 +26,7 @@ class Levels:
         self._fs, self._reach = fs, round(_LEVEL_REACH * fs)
         self._lags: deque[int] = deque([0], maxlen=_REMEMBERED)  # of the tips after `r`
 
-    def measure(self, clean: Floats, missing: Flags | None, beat: Beat) -> None:
+    def measure(self, clean: Floats, missing: Flags, beat: Beat) -> None:
         """Set the `peak` and `st` of a final beat."""
         beat.peak = beat.r
         if not beat.shows_qrs:
@@ -38,9 +38,9 @@ class Levels:
         beat.peak = beat.qrs_on + _tip(heights, int(_SPIKE_REACH * self._fs), usual)
         self._lags.append(beat.peak - beat.r)
 
-    def _level(self, clean: Floats, missing: Flags | None, at: int) -> float:
+    def _level(self, clean: Floats, missing: Flags, at: int) -> float:
         span = slice(at - self._reach, at + self._reach + 1)
-        if span.start < 0 or span.stop > len(clean) or (missing is not None and missing[span].any()):
+        if span.start < 0 or span.stop > len(clean) or missing[span].any():
             return math.nan
         return fmean(clean[span].tolist())
 

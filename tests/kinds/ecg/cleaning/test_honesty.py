@@ -89,7 +89,7 @@ def test_fibrillation_is_not_made_to_look_like_beats(seed):
     assert metrics.correlation(x[late], result.clean[late]) > 0.97
     assert result.clean[late].std() == pytest.approx(x[late].std(), rel=0.1)
     assert np.count_nonzero(result.beats["r"] > late.start) <= 2
-    assert (result.quality["reason"][26:] == "no_beats").all()
+    assert (result.quality["reason"][26:] == "fibrillation").all()
 
 
 def test_flutter_waves_that_are_not_locked_to_the_beats_survive(seed):

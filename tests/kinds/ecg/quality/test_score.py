@@ -4,15 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from streamemd import process
 from streamemd.formats import read
+from streamemd.kinds.ecg.beats.impressions import Impression
 from streamemd.kinds.ecg.quality.score import EcgQuality
 from streamemd.simulation.ecg import ecg_noise, synthetic_ecg, ventricular_fibrillation
 
 RATES = [50, 130.2, 360, 2000]
+CLEAR = Impression()
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def judge(raw, fs, beats, mains=None, missing=None, confidence=1.0):
+def judge(raw, fs, beats, mains=None, missing=None, impression=CLEAR):
     """Assess each second as a stream would: with 8 s in hand, half a second of it beyond the span."""
     mains = np.zeros(len(raw)) if mains is None else mains
     missing = np.zeros(len(raw), bool) if missing is None else missing
@@ -22,9 +25,7 @@ def judge(raw, fs, beats, mains=None, missing=None, confidence=1.0):
         first = max(0, end - 8 * second)
         seen, span = slice(first, end), slice(start - first, start - first + second)
         r = beats[(beats >= first) & (beats < end)] - first
-        rows.append(
-            quality.assess(raw[seen], mains[seen], missing[seen], r, np.full(len(r), confidence), span)
-        )
+        rows.append(quality.assess(raw[seen], mains[seen], missing[seen], r, impression, span))
     return np.rec.fromrecords(rows, names=rows[0]._fields)
 
 
@@ -130,16 +131,18 @@ def test_only_overwhelming_hum_spoils_a_span():
 
 
 @pytest.mark.parametrize("fs", RATES)
-def test_fibrillation_is_flagged_even_if_the_detector_finds_beats_in_it(fs):
-    false_beats = (np.arange(0.2, 30, 0.3) * fs).astype(np.int64)
-    rows = judge(ventricular_fibrillation(30, fs), fs, false_beats)
-    assert np.mean(rows.reason == "no_beats") >= 0.9
+def test_fibrillation_is_flagged(fs):
+    assert np.mean(process(ventricular_fibrillation(30, fs), fs).quality["reason"] == "fibrillation") >= 0.9
 
 
-def test_slow_fibrillation_is_flagged_when_the_detector_is_unsure():
+def test_fibrillation_is_flagged_even_if_the_detector_finds_beats_in_it():
+    raw, beats = heart()
+    assert set(judge(raw, 360, beats, impression=Impression(fibrillation=0.6)).reason) == {"fibrillation"}
+
+
+def test_slow_fibrillation_is_flagged():
     slowed = ventricular_fibrillation(12, 900)  # played at 360 Hz, it lies near 2 Hz
-    rows = judge(slowed, 360, np.arange(100, len(slowed), 300), confidence=0.7)
-    assert np.mean(rows.reason == "no_beats") >= 0.9
+    assert np.mean(np.isin(process(slowed, 360).quality["reason"], ["fibrillation", "no_beats"])) >= 0.9
 
 
 @pytest.mark.parametrize("gain", [1, 3, 10])
@@ -165,17 +168,13 @@ def test_beats_that_stop_are_told_from_beats_that_drown(white, reason):
 def test_any_window_gets_a_consistent_verdict(raw, fs, span_length, beat_every):
     beats, nothing = np.arange(0, len(raw), beat_every), np.zeros(len(raw))
     span = slice(max(0, len(raw) - span_length), len(raw))
-    verdict = EcgQuality(fs).assess(raw, nothing, nothing > 0, beats, np.ones(len(beats)), span)
+    verdict = EcgQuality(fs).assess(raw, nothing, nothing > 0, beats, CLEAR, span)
     assert 0 <= verdict.score <= 1
     assert verdict.usable == (verdict.score >= 0.5) == (verdict.reason == "")
 
 
 def test_real_fibrillation_and_the_rhythm_before_it(data):
-    import wfdb
-
-    record = str(data / "cudb" / "cu01")  # fibrillation sets in at 214 s
-    raw = wfdb.rdrecord(record, sampfrom=150 * 250, sampto=300 * 250).p_signal[:, 0]
-    beats = wfdb.rdann(record, "atr").sample - 150 * 250
-    rows = judge(raw, 250, np.concatenate([beats[beats < 64 * 250], np.arange(64 * 250, len(raw), 80)]))
-    assert rows.usable[2:60].mean() > 0.95
-    assert np.mean(rows.reason[64:] == "no_beats") > 0.9
+    raw = read(data / "cudb" / "cu01").samples[150 * 250 : 300 * 250, 0]  # fibrillation sets in at 214 s
+    rows = process(raw, 250).quality
+    assert rows["usable"][2:60].mean() > 0.95
+    assert np.mean(rows["reason"][64:] == "fibrillation") > 0.9

@@ -96,3 +96,13 @@ def test_the_lifted_qrs_is_no_worse_than_a_cut(heart):
         cut[first : last + 1] = result.clean[first : last + 1]
     scored = slice(6 * FS, -2 * FS)
     assert np.linalg.norm((result.qrs - ecg.qrs)[scored]) <= np.linalg.norm((cut - ecg.qrs)[scored])
+
+
+def test_a_lost_qrs_leaves_no_lone_p_wave_and_a_lost_st_segment_no_level():
+    ecg = synthetic_ecg(20, FS)
+    x = ecg.samples.copy()
+    x[ecg.qrs_on[10] - 2 : ecg.qrs_off[10] + 12] = np.nan
+    x[ecg.qrs_off[15] + 8 : ecg.qrs_off[15] + 30] = np.nan
+    result = process(x, FS)
+    assert not len(result.lone_p)
+    assert np.abs(result.beats["r"][np.isnan(result.beats["st"])] - ecg.r[15]).min() <= 2
