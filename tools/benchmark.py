@@ -1,8 +1,8 @@
 """Speed and memory of the pipelines and the decompositions, as ratios within one run.
 
-    python -m tools.benchmark [channels] [edge] [peers] [threads] [length] [million]
+    python -m tools.benchmark [pipelines] [channels] [edge] [peers] [threads] [length] [million]
 
-Run nothing else meanwhile. `peers` needs the `tools` extra.
+Run nothing else meanwhile. `pipelines` and `peers` need the `tools` extra.
 """
 
 import argparse
@@ -31,15 +31,19 @@ from tools.peak_memory import peak_bytes
 MEMBERS, MODES, SIFTINGS = 96, 8, 10
 
 
-def least_seconds(works: Sequence[tuple[Callable[[], Any], int]], rounds: int) -> list[float]:
+def least_seconds(
+    works: Sequence[tuple[Callable[[], Any], int]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """The best time of each work, given with its repeats. They take turns, as a machine's speed wanders."""
     best = [np.inf] * len(works)
     for _ in range(rounds):
         for i, (work, repeats) in enumerate(works):
             for _ in range(repeats):
-                began = time.perf_counter()
+                began = clock()
                 work()
-                best[i] = min(best[i], time.perf_counter() - began)
+                best[i] = min(best[i], clock() - began)
     return best
 
 
@@ -136,6 +140,49 @@ def _times_real_time(x: Floats, fs: float, kind: str, **options: Any) -> float:
     return 3 / min(least_seconds(pushes, 1))
 
 
+def _asr(x: Floats, fs: int) -> Floats:
+    """meegkit's, calibrated on 30 s, in half-second windows every eighth of a second."""
+    from meegkit.asr import ASR, asr_process
+    from meegkit.utils.asr import yulewalk_filter
+    from scipy import signal
+
+    x = signal.sosfiltfilt(signal.butter(2, 0.5, "high", fs=fs, output="sos"), x.T)
+    model, hop, reach = ASR(sfreq=fs, cutoff=20), round(fs / 8), round(fs / 4)
+    model.fit(x[:, : 30 * fs])
+    shaped, cleaned = yulewalk_filter(x, fs)[0], []
+    for stop in range(hop, x.shape[1] + hop, hop):
+        seen = shaped[:, max(stop - reach, 0) : stop + reach]
+        options = {"cov": seen @ seen.T / seen.shape[1], "method": "euclid"}
+        cleaned.append(asr_process(x[:, stop - hop : stop], None, model.state_, **options)[0])
+    return np.hstack(cleaned)
+
+
+def pipelines() -> None:
+    import neurokit2
+
+    lead, fs, labels = ecg(360 * 120), 500, (CAP * 4)[:64]
+    x = simulated_cap(120, fs, labels) + np.random.default_rng(0).normal(0, 2, (120 * fs, 64))
+    x += 20 * np.sin(2 * np.pi * 50 * np.arange(len(x)) / fs)[:, None]
+    x[30 * fs :] += cap_blinks(90 * fs, fs, labels) + jaw_clenches(90 * fs, fs, labels)
+    cap = partial(streamemd.process, x, fs, "eeg", labels=labels)
+    works: list[Callable[[], Any]] = [
+        partial(streamemd.process, lead, 360),
+        partial(neurokit2.ecg_process, lead, 360),
+        cap,
+        partial(cap, remove="all"),
+        partial(_asr, x, fs),
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        ours, neurokit, plain, removing, asr = least_seconds([(w, 1) for w in works], 3, time.process_time)
+    print("| Two minutes, one thread | CPU time for a sample, µs | Peer | Times as fast |\n|---|---|---|---|")
+    for name, seconds, samples, peer, peers_seconds in (
+        ("One ECG lead at 360 Hz", ours, lead.size, "NeuroKit2's `ecg_process`", neurokit),
+        ("64 EEG channels at 500 Hz", plain, x.size, "ASR", asr),
+        ('The same with `remove="all"`', removing, x.size, "ASR", asr),
+    ):
+        print(f"| {name} | {1e6 * seconds / samples:.2f} | {peer} | {peers_seconds / seconds:.2f} |")
+
+
 def channels() -> None:
     def eeg(count: int, fs: float) -> Floats:
         time = np.arange(22 * round(fs)) / fs
@@ -173,7 +220,7 @@ def edge() -> None:
         print(f"| Delay {delay} s | {np.mean(spent) * fs / chunk:.2f} | {1000 * max(spent):.0f} |")
 
 
-PARTS = {part.__name__: part for part in (channels, edge, peers, threads, length, million)}
+PARTS = {part.__name__: part for part in (pipelines, channels, edge, peers, threads, length, million)}
 
 
 def main() -> None:

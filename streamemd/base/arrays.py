@@ -18,4 +18,4 @@ def runs(flags: Flags) -> Indices:
     """A row `(first, stop)` for each run of True."""
     padded = np.zeros(len(flags) + 2, np.bool_)
     padded[1:-1] = flags
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

@@ -21,4 +21,5 @@ def _cached_hann(length: int) -> Floats:
 
 def hann_power(x: Floats) -> Floats:
     """The periodogram along the last axis, unscaled."""
-    return np.abs(np.fft.rfft(x * hann(x.shape[-1]))) ** 2
+    spectrum = np.fft.rfft(x * hann(x.shape[-1]))
+    return spectrum.real**2 + spectrum.imag**2

@@ -7,12 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamemd.base.arrays import Floats, Singles
+from streamemd.base.arrays import Floats, Indices, Singles
 from streamemd.decomposition.sifting.local_means import GROUP, SCRATCH_ROWS, add_local_means, standardise
 from streamemd.decomposition.sifting.noise_modes import NoiseModes, white_noise
 from streamemd.decomposition.sifting.scratch import scratch_rows
 from streamemd.kernels.compiling import kernel
-from streamemd.kernels.lanes import WIDTH, empty_rows
+from streamemd.kernels.lanes import WIDTH, empty_rows, load, store
 
 _SHORTEST_PERIOD = 4096
 _ROUNDING = 1e-6
@@ -40,23 +40,35 @@ def _decompose(
     level: float,
     realisations: int,
     siftings: int,
+    steps: Indices,
     scratch: Singles,
 ) -> Floats:
-    n = len(residue)
-    modes, standard = np.zeros((len(loop), n)), np.zeros(n)
-    floor = 0.0
-    for k in range(len(loop) if n > 4 else 0):
-        mean, deviation = standardise(residue, standard)
+    """Mode k is sifted on every `steps[k]`-th sample, and fills only that much of its row."""
+    modes, standard, sums = (
+        np.zeros((len(loop), len(residue))),
+        np.zeros(len(residue)),
+        np.zeros(len(residue)),
+    )
+    floor, step = 0.0, 1
+    for k in range(len(loop) if len(residue) > 4 else 0):
+        thinning, step, n = steps[k] // step, steps[k], len(residue) // steps[k]
+        for t in range(n):
+            residue[t], sums[t] = residue[t * thinning], 0.0
+        mean, deviation = standardise(residue[:n], standard)
         if deviation <= floor:
             break
         floor = max(floor, _ROUNDING * deviation)
-        sums = np.zeros(n)
         for first in range(0, realisations, GROUP):
-            noise = loop[k, first // GROUP][offset : offset + n]
-            add_local_means(standard, noise, level, realisations - first, siftings, sums, scratch)
+            noise = loop[k, first // GROUP][offset:]
+            if step > 1:
+                whole, noise = noise, scratch[len(scratch) - n :]
+                for t in range(n):
+                    store(noise, t, load(whole, t * step))
+            add_local_means(standard[:n], noise, level, realisations - first, siftings, sums, scratch)
+        gain, mode = deviation / realisations, modes[k]
         for t in range(n):
-            slower = mean + deviation * sums[t] / realisations
-            modes[k, t], residue[t] = residue[t] - slower, slower
+            slower = mean + gain * sums[t]
+            mode[t], residue[t] = residue[t] - slower, slower
     return modes
 
 
@@ -73,23 +85,26 @@ class StreamModes:
     def __init__(
         self, ensemble: int = 16, noise: float = 0.2, modes: int = 7, siftings: int = 5, seed: int = 0
     ) -> None:
-        self.ensemble, self.noise, self.modes, self.siftings, self.seed = (
-            ensemble,
-            noise,
-            modes,
-            siftings,
-            seed,
-        )
+        self.ensemble, self.noise, self.modes = ensemble, noise, modes
+        self.siftings, self.seed = siftings, seed
 
     def decompose(self, x: Floats, first_number: int) -> tuple[Floats, Floats]:
         """Modes `(modes, samples)` and residue of a window that begins at `first_number`."""
         if not self.ensemble:
             return np.zeros((0, len(x))), np.array(x, np.float64)
-        period = max(_SHORTEST_PERIOD, 1 << len(x).bit_length())
-        loop = _noise_loop(period, -(-self.ensemble // GROUP), self.modes, self.siftings, self.seed)
         residue = np.array(x, np.float64)
-        with scratch_rows(loop, SCRATCH_ROWS * len(x)) as scratch:
-            modes = _decompose(
-                residue, loop, int(first_number) % period, self.noise, self.ensemble, self.siftings, scratch
-            )
-        return modes, residue
+        return self._peel(residue, first_number, np.ones(self.modes, np.int64)), residue
+
+    def thinned(self, x: Floats, steps: Indices) -> Floats:
+        """Each mode at every so many samples, at the start of its row. Slow ones need few, and so cost less.
+
+        Each step is a multiple of the one before.
+        """
+        return self._peel(np.array(x, np.float64), 0, steps)
+
+    def _peel(self, residue: Floats, first_number: int, steps: Indices) -> Floats:
+        period = max(_SHORTEST_PERIOD, 1 << len(residue).bit_length())
+        loop = _noise_loop(period, -(-self.ensemble // GROUP), self.modes, self.siftings, self.seed)
+        offset = int(first_number) % period
+        with scratch_rows(loop, SCRATCH_ROWS * len(residue)) as scratch:
+            return _decompose(residue, loop, offset, self.noise, self.ensemble, self.siftings, steps, scratch)

@@ -9,9 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamemd.base.arrays import Floats
+from streamemd.base.arrays import Flags, Floats
 from streamemd.decomposition.stream_modes import StreamModes, mean_frequencies
 from streamemd.filters.drift import fit_drift, stretch
+from streamemd.kernels.compiling import kernel, summing
+from streamemd.kernels.numerics import dot
 from streamemd.kernels.running import running_mean
 
 CONTEXT_CYCLES = 1.2  # of the cut-off
@@ -34,40 +36,86 @@ def _weights(cycles: float, past: int, future: int) -> Floats:
 
 
 def fit_baseline(
-    x: Floats, first_number: int, ahead: int, cycles: float, modes: StreamModes, drift_below: float
+    x: Floats,
+    first_number: int,
+    ahead: int,
+    length: int,
+    cycles: float,
+    modes: StreamModes,
+    drift_below: float,
 ) -> Floats:
     """What is slower than `cycles` a sample, and modes slower than `drift_below` if they dominate.
 
-    `x` begins at `first_number`, and `ahead` samples follow the last that is used.
+    It covers the last `length` samples of each row of `x`. Those begin at `first_number`, and `ahead` samples
+    follow the last that is used.
     """
-    size = max(min(int(1 / (cycles * _KNOTS_A_CYCLE)), len(x) // 8), 1)
+    total = x.shape[1]
+    size = max(min(int(1 / (cycles * _KNOTS_A_CYCLE)), total // 8), 1)
     skipped = -first_number % size
-    blocks = (len(x) - skipped) // size
-    means = (x[skipped : skipped + blocks * size] - x[0]).reshape(blocks, size).sum(axis=1) / size
+    blocks = (total - skipped) // size
     past = min(max(round(CONTEXT_CYCLES / (cycles * size)), 8), 2 * _KNOTS_A_CYCLE)
-    future = min(max(ahead // size - 1, 0), past)
-    before, after = (
-        np.full(past, means[: past // 4].sum() / len(means[: past // 4])),
-        np.full(future, means[-1]),
-    )
-    baseline = np.correlate(np.concatenate([before, means, after]), _weights(cycles * size, past, future))
+    weights = _weights(cycles * size, past, min(max(ahead // size - 1, 0), past))
+    baseline, left = np.empty((2, len(x), blocks))
+    _filter_means(x, skipped, size, weights, past, baseline, left)
 
-    left = means - baseline
-    if modes.ensemble and len(x) * drift_below >= _LEAST_CYCLES and _may_drift(left, drift_below * size):
-        parts, residue = modes.decompose(left, (first_number + skipped) // size)
-        slow = residue + (mean_frequencies(parts) < drift_below * size) @ parts
-        waves = left - slow
-        drift, signal = slow @ slow, waves @ waves + blocks * _power_within(x, size)
-        if drift > signal:
-            baseline += (1 - signal / drift) * fit_drift(slow, 2 * drift_below * size, 2)
-    covered = stretch(baseline, size, skipped + blocks * size)
-    return x[0] + np.concatenate([covered, np.full(len(x) - len(covered), covered[-1])])
+    if modes.ensemble and total * drift_below >= _LEAST_CYCLES:
+        for n in np.flatnonzero(_may_drift(left, drift_below * size)).tolist():
+            parts, residue = modes.decompose(left[n], (first_number + skipped) // size)
+            slow = residue + (mean_frequencies(parts) < drift_below * size) @ parts
+            waves = left[n] - slow
+            drift, signal = slow @ slow, waves @ waves + blocks * _power_within(x[n], size)
+            if drift > signal:
+                baseline[n] += (1 - signal / drift) * fit_drift(slow, 2 * drift_below * size, 2)
+    return _stretched(baseline + x[:, :1], size, length, total - skipped - blocks * size)
 
 
-def _may_drift(x: Floats, cycles: float) -> bool:
-    """A cheap look, which spares a steady signal the decomposition."""
-    slow = running_mean(x, int(0.15 / cycles))
-    return bool(slow @ slow > 0.4 * (x @ x))
+@summing
+def _filter_means(
+    x: Floats, skipped: int, size: int, weights: Floats, past: int, slow: Floats, left: Floats
+) -> None:
+    """Fill `slow` with the filtered means of blocks, less the first sample, and `left` with the rest."""
+    blocks = slow.shape[1]
+    padded, opening = np.zeros(blocks + len(weights) - 1), min(past // 4, blocks)
+    means = padded[past:]
+    for n in range(len(x)):
+        origin, before = x[n, 0], 0.0
+        for j in range(blocks):
+            total, block = 0.0, x[n][skipped + j * size :]
+            for t in range(size):
+                total += block[t] - origin
+            means[j] = total / size
+        for j in range(opening):
+            before += means[j] / opening
+        for j in range(past):
+            padded[j] = before
+        for j in range(blocks, len(means)):
+            means[j] = means[blocks - 1]
+        for j in range(blocks):
+            slow[n, j] = dot(weights, padded[j:])
+            left[n, j] = means[j] - slow[n, j]
+
+
+@kernel
+def _stretched(means: Floats, size: int, length: int, uncovered: int) -> Floats:
+    """As `stretch`, for rows whose last block ends `uncovered` samples early. They are level from there."""
+    lines = np.zeros((len(means), length))
+    for n in range(len(means)):
+        line, covered = lines[n], stretch(means[n], size, max(length - uncovered, 1))
+        for t in range(len(covered)):
+            line[t] = covered[t]
+        for t in range(len(covered), length):
+            line[t] = covered[-1]
+    return lines
+
+
+@kernel
+def _may_drift(x: Floats, cycles: float) -> Flags:
+    """A cheap look, which spares a steady channel the decomposition."""
+    may = np.zeros(len(x), np.bool_)
+    for n in range(len(x)):
+        slow = running_mean(x[n], int(0.15 / cycles))
+        may[n] = dot(slow, slow) > 0.4 * dot(x[n], x[n])
+    return may
 
 
 def _power_within(x: Floats, size: int) -> float:

@@ -5,7 +5,7 @@ residual dilated convolutions, and scored sample by sample. tools/training makes
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from streamemd.base.arrays import Floats, Indices, Singles
 from streamemd.kernels.compiling import any_int, inner, kernel
 from streamemd.kernels.lanes import WIDTH, load, muladd, select, store
-from streamemd.kernels.numerics import ranked
+from streamemd.kernels.numerics import dot, ranked
 
 STRIDE = 4  # samples in a frame
 STEM_TAPS = 16  # samples that the first layer sees at once
@@ -22,6 +22,7 @@ _FRAMES_AT_ONCE = 8
 _BASELINE_SECONDS = 0.5  # either side
 _BLOCK_SECONDS = 2.0  # holds a beat even at 30 a minute
 _LARGEST = 12.0  # times the typical peak
+_FRACTIONS = 1024  # of a sample, to which a place is rounded in resampling
 
 
 class View(NamedTuple):
@@ -45,7 +46,7 @@ def view_of(lead: Floats, fs: float, rate: float) -> View:
     step = fs / rate
     count = STRIDE * math.ceil(len(lead) / step / STRIDE)
     origin = len(lead) - 1 - (count - 1) * step
-    linear = _resample(np.array(lead, np.float64), origin, step, count)
+    linear = _resample(np.array(lead, np.float64), origin, step, count, _interpolators(max(step, 1.0)))
     _remove_baseline(linear, round(_BASELINE_SECONDS * rate))
     values = np.zeros(count, np.float32)
     rounding = 1e-10 * abs(float(lead[-1]))
@@ -97,21 +98,29 @@ def trained(package: str) -> Network:
         return Network(**arrays)
 
 
+@lru_cache(maxsize=16)
+def _interpolators(width: float) -> Floats:
+    """Catmull-Rom's weights, widened into a low-pass filter, for each fraction of a sample from 0 to 1."""
+    reach, fractions = math.ceil(2 * width), np.linspace(0, 1, math.ceil(_FRACTIONS / width) + 1)
+    u = np.minimum(np.abs(np.arange(1 - reach, reach + 1) - fractions[:, None]) / width, 2)
+    weights = np.where(u < 1, (1.5 * u - 2.5) * u * u + 1, ((2.5 - 0.5 * u) * u - 4) * u + 2)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
 @kernel
-def _resample(lead: Floats, origin: float, step: float, count: int) -> Floats:
-    """Catmull-Rom interpolation, widened into a low-pass filter when the rate goes down."""
-    values = np.empty(count)
-    width, last = max(step, 1.0), len(lead) - 1
-    narrowing = 1 / width
+def _resample(lead: Floats, origin: float, step: float, count: int, interpolators: Floats) -> Floats:
+    """Less the last sample. Beyond the lead's ends, their values are held."""
+    reach, margin = interpolators.shape[1] // 2, int(max(-origin, 0.0)) + interpolators.shape[1]
+    values, padded = np.zeros(count), np.zeros(len(lead) + 2 * margin)
+    inside, last = padded[margin:], lead[-1]
+    for i in range(margin):
+        padded[i] = lead[0] - last
+    for i in range(len(lead)):
+        inside[i] = lead[i] - last
     for j in range(count):
-        centre = origin + j * step
-        total = weights = 0.0
-        for i in range(math.ceil(centre - 2 * width), math.floor(centre + 2 * width) + 1):
-            u = abs(i - centre) * narrowing
-            weight = (1.5 * u - 2.5) * u * u + 1 if u < 1 else ((2.5 - 0.5 * u) * u - 4) * u + 2
-            total += weight * (lead[min(max(i, 0), last)] - lead[last])
-            weights += weight
-        values[j] = total / weights
+        centre = margin + origin + j * step
+        fraction = int((centre - int(centre)) * (len(interpolators) - 1) + 0.5)
+        values[j] = dot(interpolators[fraction], padded[int(centre) + 1 - reach :])
     return values
 
 

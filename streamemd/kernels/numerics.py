@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamemd.base.arrays import Floats
-from streamemd.kernels.compiling import inner, summing
+from streamemd.kernels.compiling import inner, kernel, summing
 
 
 def quantile(values: Floats, share: float) -> float:
@@ -12,6 +12,22 @@ def quantile(values: Floats, share: float) -> float:
     copy = values.flatten()
     copy.partition(rank)
     return float(copy[rank])
+
+
+def quantiles(rows: Floats, share: float) -> Floats:
+    """The `quantile` of each row."""
+    rank = int(share * (rows.shape[1] - 1))
+    return np.partition(rows, rank)[:, rank]
+
+
+@kernel
+def longest_stay(x: Floats) -> int:
+    """The most samples in a row that have one value."""
+    stay = longest = 0
+    for t in range(len(x) - 1):
+        stay = (stay + 1) * (x[t + 1] == x[t])
+        longest = max(longest, stay)
+    return longest + 1
 
 
 @inner

@@ -3,7 +3,7 @@
 import math
 from typing import ClassVar
 
-from streamemd.kinds.despiking.channel import Recipe
+from streamemd.kinds.despiking.bank import Recipe
 from streamemd.kinds.despiking.faults import FaultRule
 from streamemd.kinds.despiking.quality import QualityRule
 from streamemd.kinds.despiking.stage import DespikingStage

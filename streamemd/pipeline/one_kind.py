@@ -276,8 +276,14 @@ def _checked_triggers(triggers: Any, kind: str) -> bool:
 
 
 def _join_rows(parts: list[Any], fields: np.dtype[Any]) -> Any:
-    # Joining structured arrays is slow, and a live push has one part at most.
-    return np.empty(0, fields) if not parts else parts[0] if len(parts) == 1 else np.concatenate(parts)
+    # NumPy's own joining compares the fields of every part, which is slow.
+    if len(parts) == 1:
+        return parts[0]
+    return (
+        np.frombuffer(bytearray().join(part.tobytes() for part in parts), fields)
+        if parts
+        else np.empty(0, fields)
+    )
 
 
 def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:

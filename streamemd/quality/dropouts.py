@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamemd.base.arrays import Flags, Floats, runs
+from streamemd.kernels.numerics import longest_stay
 from streamemd.streaming.gaps import longest_bridge
 
 _MOST_MISSING = 0.5  # of a span, in however short runs
@@ -22,8 +23,10 @@ def has_gap(missing: Flags, gaps: Flags, span: slice) -> bool:
 
 def find_flat(raw: Floats, fs: float) -> Flags:
     """Mark long runs of one value, or everything if the signal has had only one so far."""
-    unchanged = long_runs(raw[1:] == raw[:-1], min(round(_SHORTEST_FLAT * fs), len(raw) - 1))
-    flat = np.full(len(raw), len(raw) == 1)
+    shortest = min(round(_SHORTEST_FLAT * fs), len(raw) - 1)
+    if longest_stay(raw) <= shortest:
+        return np.zeros(len(raw), np.bool_)
+    unchanged, flat = long_runs(raw[1:] == raw[:-1], shortest), np.full(len(raw), len(raw) == 1)
     flat[1:] = unchanged
     flat[:-1] |= unchanged
     return flat
@@ -31,8 +34,9 @@ def find_flat(raw: Floats, fs: float) -> Flags:
 
 def find_stuck(raw: Floats, missing: Flags, fs: float) -> Flags:
     """Mark runs of one value far longer than this signal's usual ones, which a coarse converter makes."""
-    unchanged, stuck = (raw[1:] == raw[:-1]) & ~missing[1:], np.zeros(len(raw), np.bool_)
-    if np.count_nonzero(unchanged) >= _FEWEST_STUCK - 1:
+    stuck = np.zeros(len(raw), np.bool_)
+    if longest_stay(raw) >= _FEWEST_STUCK:
+        unchanged = (raw[1:] == raw[:-1]) & ~missing[1:]
         lengths = np.diff(np.flatnonzero(np.concatenate([[True], ~unchanged, [True]])))
         usual = np.sort(lengths)[int(_USUAL_RUN * (len(lengths) - 1))]
         shortest = max(

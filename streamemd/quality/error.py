@@ -6,7 +6,7 @@ import numpy as np
 
 from streamemd.base.arrays import Flags, Floats, runs
 from streamemd.base.tapers import hann, hann_power
-from streamemd.kernels.numerics import quantile
+from streamemd.kernels.numerics import quantiles
 
 _MEAN_OVER_MIDDLE = 0.6  # a line is worst in the middle of what it bridges
 _OWN_SHARE = 0.02  # of a signal's power, which it has above its band
@@ -27,24 +27,27 @@ def bridging_error(clean: Floats, bridged: Flags, span: slice) -> float:
 
 
 def power_spectrum(x: Floats) -> Floats:
-    """It sums to the variance."""
-    taper = hann(len(x))
-    return hann_power(x - x.mean()) * (2 / (len(x) * (taper @ taper)))
+    """Along the last axis. It sums to the variance."""
+    taper = hann(x.shape[-1])
+    return hann_power(x - x.mean(axis=-1, keepdims=True)) * (2 / (len(taper) * (taper @ taper)))
 
 
-def noise_left(before: Floats, after: Floats, own_bins: int) -> float:
-    """The noise in a cleaned span, from its spectrum `before` and `after` any band or artefact was removed.
+def noise_left(before: Floats, after: Floats, own_bins: int) -> Floats:
+    """The noise in each row's span, from its spectrum `before` and `after` any band or artefact was removed.
 
     The signal has the first `own_bins` to itself, but for a white floor. What lies above them is noise.
     """
-    own, noise = before[:own_bins], before.copy()
-    floor = quantile(before[len(before) // 2 :], 0.5) / math.log(2)
-    noise[:own_bins] = floor
-    if above := before[own_bins:].sum():
-        signal = max(own.sum() - floor * len(own), 0.0)
-        noise[own_bins:] *= max(1 - _OWN_SHARE * signal / above, 0.0)
-        noise[own_bins:] += max(floor - noise[own_bins:].mean(), 0.0)
+    bins, noise = before.shape[1], before.copy()
+    floor = quantiles(before[:, bins // 2 :], 0.5) / math.log(2)
+    noise[:, :own_bins] = floor[:, None]
+    if own_bins < bins:
+        signal = np.maximum(before[:, :own_bins].sum(axis=1) - floor * own_bins, 0.0)
+        above, total = noise[:, own_bins:], before[:, own_bins:].sum(axis=1)
+        above *= (np.maximum(total - _OWN_SHARE * signal, 0.0) / np.maximum(total, 1e-300))[:, None]
+        above += np.maximum(floor - above.mean(axis=1), 0.0)[:, None]
     if after is before:
-        return float(noise.sum())
-    edges = np.arange(0, len(noise), -(-len(noise) // _BANDS))
-    return float(np.minimum(np.add.reduceat(noise, edges), np.add.reduceat(after, edges)).sum())
+        return np.asarray(noise.sum(axis=1))
+    edges = np.arange(0, bins, -(-bins // _BANDS))
+    return np.asarray(
+        np.minimum(*(np.add.reduceat(each, edges, axis=1) for each in (noise, after))).sum(axis=1)
+    )

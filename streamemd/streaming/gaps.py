@@ -18,11 +18,10 @@ def bridge(samples: Floats, longest: int) -> tuple[Floats, Flags, Flags]:
     Returns the filled samples, where they were missing, and where the gap is longer than `longest`, so
     that the line must not be passed off as signal.
     """
-    missing = ~(np.abs(samples) < _LARGEST)
-    lost = np.zeros(missing.shape, np.bool_)
-    if not missing.any():
-        return samples, missing, lost
-    filled = samples.copy()
+    lost = np.zeros(samples.shape, np.bool_)
+    if not samples.size or -_LARGEST < samples.min() <= samples.max() < _LARGEST:
+        return samples, np.zeros(samples.shape, np.bool_), lost
+    filled, missing = samples.copy(), ~(np.abs(samples) < _LARGEST)
     for channel in np.flatnonzero(missing.any(axis=0)):
         absent, present = np.flatnonzero(missing[:, channel]), np.flatnonzero(~missing[:, channel])
         filled[absent, channel] = (

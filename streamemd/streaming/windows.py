@@ -61,6 +61,13 @@ class Window:
     def index_of(self, number: int) -> int:
         return number - self.first_number
 
+    def shortened(self, past: int) -> "Window":
+        """With no more than `past` samples before `begin`."""
+        by = max(self.begin - past, 0)
+        return Window(
+            self.samples[by:], self.first_number + by, self.begin - by, self.settled - by, self.stop - by
+        )
+
     def tail(self, past: int) -> "Tail":
         """The part from `past` samples before `begin` to the end."""
         offset = max(self.begin - past, 0)

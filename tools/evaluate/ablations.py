@@ -26,7 +26,7 @@ class _Filtered(StreamModes):
 
 
 def _nothing(x: Floats, *_: Any) -> Floats:
-    return np.zeros(len(x))
+    return np.zeros(x.shape)
 
 
 # What to patch under streamemd.kinds.ecg, and its stand-in.

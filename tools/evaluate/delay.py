@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tools.evaluate import beats, clean, pwaves
-from tools.evaluate.contenders import CAUSAL_BAND_PASS, Streamemd
+from tools.evaluate.contenders import CAUSAL_BAND_PASS, Peer, Streamemd
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.measures import f1_percent
 from tools.evaluate.records import any_use, described, least_used, listed, network_use
@@ -28,7 +28,8 @@ def tables(run: Evaluation) -> Iterator[Table]:
         f1s = [f1_percent(run.scores(pwaves.measure, who, zip(ludb))) for who in set_ups]
         rows.append(["P waves, LUDB: F1, %", *(figure(f1, 2) for f1 in f1s), "n/a"])
     if mitdb and run.noises():
-        gains = [clean.figures(clean.scores(run, who, mitdb)) for who in (*set_ups, CAUSAL_BAND_PASS)]
+        everyone: list[Streamemd | Peer] = [*set_ups, CAUSAL_BAND_PASS]
+        gains = [clean.figures(clean.scores(run, who, mitdb)) for who in everyone]
         rows += [[f"{name}, dB", *row] for name, *row in zip(clean.COLUMNS, *gains, strict=True)]
 
     sources = [f"MIT-BIH {listed(mitdb, any_use)}."] if mitdb else []

@@ -32,7 +32,7 @@ def measure(_: Streamemd, record: Record, minutes: int) -> Score:
     pairs = match(reference, found["r"], TOLERANCE_SECONDS * record.fs)
     waits = np.array([1000 * (found["known"][j] - reference[i]) / record.fs for i, j in pairs])
     return counted(found["r"], reference, flutter, record.fs) | {
-        str(ms): np.sum(waits <= ms) for ms in _WAITS
+        str(ms): int(np.sum(waits <= ms)) for ms in _WAITS
     }
 
 

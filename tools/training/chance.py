@@ -17,4 +17,4 @@ def either_sign(rng: Generator, positive: float = 0.5) -> int:
 
 
 def one_of(rng: Generator, pool: Sequence[Item]) -> Callable[[], Item]:
-    return lambda: pool[rng.integers(len(pool))]
+    return lambda: pool[int(rng.integers(len(pool)))]

@@ -97,7 +97,7 @@ class CleanStreams:
             event = rhythms.oscillation(rng, length, rng.uniform(3.5, 7) / fs, log_uniform(rng, 0.03, 0.6))
             event *= log_uniform(rng, 0.02, 0.14)
         else:
-            last = min(first + rng.integers(1, 8), len(beats) - 1)
+            last = min(int(first + rng.integers(1, 8)), len(beats) - 1)
             low, high = beats[first] - round(0.07 * fs), beats[last] - round(0.28 * fs)
             if high - low < 0.3 * fs:
                 return leads

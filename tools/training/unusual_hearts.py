@@ -108,8 +108,8 @@ def ventricular_rhythm(rng: Generator, shape: Floats, sinus: Strip) -> Strip:
     if len(dropped):
         fade[max(dropped[0] - 50, 0) : dropped[-1] + 95] = 0
     samples += log_uniform(rng, 0.25, 2) * around * ndimage.uniform_filter1d(fade, 15)
-    beats = np.sort(np.concatenate([beats, np.setdiff1d(others, dropped)]))
-    return Strip(samples, _FS, np.full(_LENGTH, ANY, np.uint8), beats)
+    every_beat = np.sort(np.concatenate([beats, np.setdiff1d(others, dropped)]))
+    return Strip(samples, _FS, np.full(_LENGTH, ANY, np.uint8), every_beat)
 
 
 def dwarfed_by_ectopy(rng: Generator, shape: Floats, sinus: Strip) -> Strip:

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamemd.base.arrays import Floats
 from streamemd.decomposition.sifting.in_lanes import STACK_ROWS, sift_lanes
-from streamemd.kernels.compiling import kernel
+from streamemd.kernels.compiling import kernel, summing
 from streamemd.kernels.lanes import WIDTH, broadcast, doubled, load, muladd, select, store, total
 
 GROUP = 2 * WIDTH
@@ -18,23 +18,26 @@ SCRATCH_ROWS = 1 + STACK_ROWS  # for each sample
 _ODD_LANES = 0xAAAA
 
 
-@kernel
+@summing
 def standardise(x: Floats, out: Floats) -> tuple[float, float]:
     """Fill `out` with `x` at zero mean and unit deviation; return the mean and the deviation."""
+    origin, share = x[0], 1 / len(x)
     mean = peak = power = 0.0
-    for value in x:
-        mean += (value - x[0]) / len(x)
-    mean += x[0]
-    for value in x:
-        peak = max(peak, abs(value - mean))
-    if peak == 0:
-        return mean, 0.0
-    for value in x:
-        power += ((value - mean) / peak) ** 2
-    deviation = peak * np.sqrt(power / len(x))
     for t in range(len(x)):
-        out[t] = (x[t] - mean) / deviation
-    return mean, deviation
+        out[t] = x[t] - origin
+        peak = max(peak, abs(out[t]))
+    if peak == 0:
+        return origin, 0.0
+    for t in range(len(x)):
+        out[t] /= peak  # so that no square overflows or vanishes
+        mean += out[t] * share
+    for t in range(len(x)):
+        out[t] -= mean
+        power += out[t] * out[t]
+    spread = np.sqrt(power * share)
+    for t in range(len(x)):
+        out[t] /= spread
+    return origin + peak * mean, peak * spread
 
 
 @kernel

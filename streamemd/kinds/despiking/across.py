@@ -25,8 +25,8 @@ class Doubt(NamedTuple):
         is_worse = self.weight > own_weight or not verdict.reason
         reason = "" if score >= 0.5 else self.reason if is_worse else verdict.reason
         error = math.sqrt(verdict.error**2 + self.error_power) if self.weight < math.inf else math.nan
-        return verdict._replace(
-            score=score, usable=not reason, reason=reason, error=error, rebuilt=self.rebuilt
+        return Assessment(
+            score, not reason, reason, verdict.noise_percent, verdict.distance, error, self.rebuilt
         )
 
 

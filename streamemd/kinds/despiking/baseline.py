@@ -1,4 +1,4 @@
-"""One channel's baseline wander, followed from window to window."""
+"""The channels' baseline wander, followed from window to window."""
 
 from functools import lru_cache
 
@@ -20,7 +20,7 @@ class Baseline:
         self._low = low_hz / settings.fs
         self._wander_below = self._low if settings.band else _SLOWEST_WAVE_HZ / settings.fs
         self._modes = StreamModes(modes=4, siftings=3, seed=settings.seed)
-        self._reached = 0.0  # at the first sample that is not final
+        self._reached = np.zeros(0)  # at the first sample that is not final
 
     @property
     def past(self) -> int:
@@ -29,17 +29,21 @@ class Baseline:
             return 0
         return min(round(max(CONTEXT_CYCLES / self._low, 3 / self._wander_below)), _LONGEST_CONTEXT)
 
-    def follow(self, x: Floats, window: Window, ensemble: int) -> Floats:
-        """It starts where the last window's stood, since a new verdict on the wander would draw a step."""
+    def follow(self, x: Floats, window: Window, length: int, ensemble: int) -> Floats:
+        """Over the last `length` samples of the window.
+
+        It starts where the last window's stood, since a new verdict on the wander would draw a step.
+        """
         if not self._low:
-            return np.zeros(len(x))
-        self._modes.ensemble, ahead = ensemble, len(x) - window.stop
-        baseline = fit_baseline(x, window.first_number, ahead, self._low, self._modes, self._wander_below)
-        if window.number_of(window.begin):
-            baseline[window.begin :] += (self._reached - baseline[window.begin]) * _easing(
-                len(x) - window.begin
-            )
-        self._reached = baseline[min(window.settled, len(x) - 1)]
+            return np.zeros((len(x), length))
+        self._modes.ensemble, ahead = ensemble, x.shape[1] - window.stop
+        baseline = fit_baseline(
+            x, window.first_number, ahead, length, self._low, self._modes, self._wander_below
+        )
+        due = baseline[:, window.begin - x.shape[1] :]
+        if len(self._reached):
+            due += (self._reached - due[:, 0])[:, None] * _easing(due.shape[1])
+        self._reached = due[:, min(window.settled - window.begin, due.shape[1] - 1)].copy()
         return baseline
 
 

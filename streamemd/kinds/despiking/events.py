@@ -1,4 +1,4 @@
-"""What was lifted out of one channel, as the signal `spikes` and as rows of `events`."""
+"""What was lifted out of the channels, as the signal `spikes` and as rows of `events`."""
 
 from typing import NamedTuple
 
@@ -23,17 +23,19 @@ class Event(NamedTuple):
     removed: bool
 
 
-def drawn(faults: list[Fault], window: Window, step_length: int) -> Floats:
-    """The faults from `window.begin` on, with each step fading out over `step_length` samples."""
-    shown = np.zeros(len(window.samples))
-    for fault in faults:
-        shape = fault.shape
-        if fault.is_step:
-            # Left standing, steps would pile up for ever and hide each later spike.
-            age = np.arange(len(shape)) - (fault.stop - 1 - fault.first)
-            shape = shape * np.clip(1 - age / step_length, 0, 1)
-        shown[fault.first : fault.first + len(shape)] += shape
-    return shown[window.begin :]
+def drawn(faults: list[list[Fault]], window: Window, step_length: int) -> Floats:
+    """Each channel's faults from `window.begin` on, with each step fading out over `step_length` samples."""
+    shown = np.zeros((len(faults), len(window.samples) - window.begin))
+    for channel, own in enumerate(faults):
+        for fault in own:
+            shape, first = fault.shape, fault.first - window.begin
+            if fault.is_step:
+                # Left standing, steps would pile up for ever and hide each later spike.
+                age = np.arange(len(shape)) - (fault.stop - 1 - fault.first)
+                shape = shape * np.clip(1 - age / step_length, 0, 1)
+            shape = shape[max(-first, 0) :]
+            shown[channel, max(first, 0) :][: len(shape)] += shape
+    return shown
 
 
 class EventLog:

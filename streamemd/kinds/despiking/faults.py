@@ -12,6 +12,7 @@ import numpy as np
 
 from streamemd.base.arrays import Floats
 from streamemd.decomposition.lifting import lift
+from streamemd.kernels.compiling import kernel
 from streamemd.kernels.numerics import quantile
 
 _USUAL = 0.9  # the quantile of the corners' sizes that counts as usual
@@ -67,14 +68,23 @@ def _corners(x: Floats, lag: int) -> Floats:
     return sizes
 
 
+@kernel
+def _has_corner(x: Floats, lag: int) -> bool:
+    """A cheap look: whether the largest stands out from a sample of the others."""
+    middle, after, largest = x[lag:], x[2 * lag :], 0.0
+    for t in range(len(after)):
+        largest = max(largest, abs(2 * middle[t] - after[t] - x[t]))
+    seen = dwarfed = 0
+    for t in range(0, len(after), 1 + len(x) // 500):
+        seen, dwarfed = seen + 1, dwarfed + (_CORNER * abs(2 * middle[t] - after[t] - x[t]) < largest)
+    return dwarfed > int(_USUAL * (seen - 1)) and largest >= 1e-12 * abs(x[0])
+
+
 def _candidates(x: Floats, lag: int, rule: FaultRule) -> list[tuple[int, int, float]]:
     """The last sound sample before, and the first after, each cluster of corners; the usual corner there."""
-    if len(x) < 16 * lag:
+    if len(x) < 16 * lag or not _has_corner(x, lag):
         return []
     sizes = _corners(x, lag)
-    largest = sizes.max()
-    if largest <= _CORNER * quantile(sizes[:: 1 + len(x) // 500], _USUAL) or largest < 1e-12 * abs(x[0]):
-        return []
     # In a coarsely quantised or resting signal the usual corner is nothing, and every least step would count.
     steps = np.abs(x[1:] - x[:-1])
     grain = steps[steps > 0].min() if np.count_nonzero(steps) > 8 else 0.0

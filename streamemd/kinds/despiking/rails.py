@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamemd.base.arrays import Floats, runs
-from streamemd.kernels.numerics import quantile
+from streamemd.kernels.numerics import longest_stay, quantile
 from streamemd.kinds.despiking.faults import Fault, FaultRule
 
 _SHORTEST = 3  # samples
@@ -12,9 +12,9 @@ FLANK, JUMP = 8.0, 40.0  # times the median step: to belong to a jump, and to be
 
 def remove_rails(x: Floats, rule: FaultRule) -> list[Fault]:
     """Draw a line across each in place. A clipped wave, which gets there gradually, is left as it is."""
-    steps = np.abs(x[1:] - x[:-1])
-    if not rule.steps or not _SHORTEST - 1 <= np.count_nonzero(steps == 0) < len(steps):
+    if not rule.steps or not _SHORTEST <= longest_stay(x) < len(x):
         return []
+    steps = np.abs(x[1:] - x[:-1])
     usual = quantile(steps[steps > 0], 0.5)
     if steps.max() <= JUMP * usual / rule.abrupt:
         return []

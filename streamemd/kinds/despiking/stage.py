@@ -1,5 +1,6 @@
-"""One window of EEG, PPG or a generic signal: a chain for each channel, and perhaps a step across them."""
+"""One window of EEG, PPG or a generic signal: a chain for banks of channels, and perhaps a step across."""
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, ClassVar, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from streamemd.base.arrays import Flags, Floats
 from streamemd.base.threads import map_threads
 from streamemd.kinds.despiking.across import AcrossStep
-from streamemd.kinds.despiking.channel import Channel, ChannelProducts, Levelled, Mended, Recipe
+from streamemd.kinds.despiking.bank import Bank, BankProducts, Levelled, Mended, Recipe
 from streamemd.kinds.despiking.common_steps import share_steps
 from streamemd.quality.rows import QUALITY, quality_rows
 from streamemd.result import EVENT
@@ -17,6 +18,7 @@ from streamemd.streaming.spans import Spans
 from streamemd.streaming.windows import Window
 
 Done = TypeVar("Done")
+_WIDEST_BANK = 32  # channels: enough to share NumPy's overhead, and few enough to stay in the CPU's cache
 
 
 class DespikingStage:
@@ -25,11 +27,13 @@ class DespikingStage:
 
     def __init__(self, settings: Settings, recipe: Recipe, across: AcrossStep | None = None) -> None:
         self._threads, self._across, self._removes = settings.threads, across, bool(settings.remove)
-        self._channels = [Channel(settings, recipe) for _ in range(settings.channels)]
+        self._parts = even_parts(settings.channels, _WIDEST_BANK)
+        self._banks = [Bank(settings, recipe, part.stop - part.start) for part in self._parts]
         self._abrupt = recipe.faults.abrupt
         self._spans = Spans(settings.span)
-        self.past, self.hop_share = self._channels[0].past, 0.5
-        self.levelled: list[Levelled] = []  # each channel in the latest window
+        self.past, self.hop_share = self._banks[0].past, 0.5
+        self.levelled: list[Levelled] = []  # each bank in the latest window
+        self.pieces = 3 * math.ceil(len(self._banks) / self._threads) + 2  # of a window's work
 
     @staticmethod
     def example() -> tuple[Floats, float]:
@@ -44,59 +48,64 @@ class DespikingStage:
 
     def process(self, window: Window, missing: Flags, ensemble: int) -> dict[str, Any]:
         products: dict[str, Any] = {}
-        for _ in self.in_pieces(window, missing, ensemble, len(self._channels), products):
+        for _ in self.in_pieces(window, missing, ensemble, products):
             pass
         return products
 
-    def _each(self, work: Callable[[int], Done], batch: int) -> Generator[None, None, list[Done]]:
-        numbers, done = range(len(self._channels)), []
-        for first in numbers[::batch]:
-            done += map_threads(work, numbers[first : first + batch], self._threads)
+    def _each_bank(self, work: Callable[[int], Done]) -> Generator[None, None, list[Done]]:
+        numbers, done = range(len(self._banks)), []
+        for first in numbers[:: self._threads]:
+            done += map_threads(work, numbers[first : first + self._threads], self._threads)
             yield
         return done
 
     def in_pieces(
-        self, window: Window, missing: Flags, ensemble: int, batch: int, products: dict[str, Any]
+        self, window: Window, missing: Flags, ensemble: int, products: dict[str, Any]
     ) -> Iterator[None]:
-        """Fill `products`, pausing after each `batch` of channels in three passes, and once across them."""
-        spans, numbers = self._spans.settled_in(window), range(len(self._channels))
+        """Fill `products`, pausing between the `pieces` of the work."""
+        recent = window.shortened(self._banks[0].recent_past)
+        spans, missing = self._spans.settled_in(recent), missing[-len(recent.samples) :]
 
         def mend(n: int) -> Mended:
-            return self._channels[n].mend(window.samples[:, n], missing[:, n], window)
+            return self._banks[n].mend(recent.samples.T[self._parts[n]], missing.T[self._parts[n]])
 
         def level(n: int) -> Levelled:
-            return self._channels[n].level(mended[n], missing[:, n], window, ensemble)
+            return self._banks[n].level(mended[n], window, recent, ensemble)
 
-        mended = yield from self._each(mend, batch)
+        def finish(n: int) -> BankProducts:
+            removed = across.removed[self._parts[n]] if across and self._removes else None
+            return self._banks[n].finish(self.levelled[n], removed, recent, spans, ensemble)
+
+        mended = yield from self._each_bank(mend)
         if self._across:
-            share_steps([each.samples for each in mended], [each.faults for each in mended], self._abrupt)
-        levelled = yield from self._each(level, batch)
-        self.levelled, across = levelled, None
+            channels = [channel for bank in mended for channel in bank.samples]
+            share_steps(channels, [own for bank in mended for own in bank.faults], self._abrupt)
+        self.levelled, across = (yield from self._each_bank(level)), None
         if self._across:
-            levels, lost = (
-                np.array([each.level for each in levelled]),
-                np.array([each.lost for each in levelled]),
-            )
-            across = self._across.process(levels, lost, window, spans, ensemble)
+            levels = np.concatenate([bank.traces.level for bank in self.levelled])
+            lost = np.concatenate([bank.lost for bank in self.levelled])
+            across = self._across.process(levels, lost, recent, spans, ensemble)
         yield
 
-        def finish(n: int) -> ChannelProducts:
-            removed = across.removed[n] if across and self._removes else None
-            return self._channels[n].finish(levelled[n], removed, window, spans, ensemble)
-
-        channels = yield from self._each(finish, batch)
-        events = [(n, event) for n, channel in enumerate(channels) for event in channel.events]
-        verdicts = [channel.verdicts for channel in channels]
+        made = yield from self._each_bank(finish)
+        by_channel = enumerate(own for bank in made for own in bank.events)
+        events = [(n, event) for n, own in by_channel for event in own]
+        verdicts = [own for bank in made for own in bank.verdicts]
         if across:
             events += across.events
             verdicts = [
-                [doubts[n].added_to(own) for doubts, own in zip(across.doubts, verdicts[n], strict=True)]
-                for n in numbers
+                [doubts[n].added_to(verdict) for doubts, verdict in zip(across.doubts, own, strict=True)]
+                for n, own in enumerate(verdicts)
             ]
         events.sort(key=lambda pair: pair[1].start_number)
         products |= {
-            "clean": np.array([channel.clean for channel in channels]).T,
-            "spikes": np.array([channel.spikes for channel in channels]).T,
+            "clean": np.concatenate([bank.clean for bank in made]).T,
+            "spikes": np.concatenate([bank.spikes for bank in made]).T,
             "events": np.array([(n, *event) for n, event in events], EVENT),
-            "quality": quality_rows(window, spans, verdicts, missing, ensemble),
+            "quality": quality_rows(recent, spans, verdicts, missing, ensemble),
         }
+
+
+def even_parts(channels: int, widest: int) -> list[slice]:
+    size = math.ceil(channels / math.ceil(channels / widest))
+    return [slice(at, min(at + size, channels)) for at in range(0, channels, size)]

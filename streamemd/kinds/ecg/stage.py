@@ -51,7 +51,7 @@ class EcgStage:
     def process(self, window: Window, missing: Flags, ensemble: int) -> dict[str, Any]:
         settings = self._settings
         raw, absent = np.ascontiguousarray(window.samples.T), np.ascontiguousarray(missing.T)
-        hum = np.array([fit_mains(lead, settings.fs, settings.mains) for lead in raw])
+        hum = fit_mains(raw, settings.fs, settings.mains)
         hum[absent] = 0  # a line across a gap has none
         leads = raw - hum
         heartbeats = self._rhythm.update(leads.T, missing, window)

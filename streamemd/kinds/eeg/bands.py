@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from streamemd.base.arrays import Floats
+from streamemd.base.arrays import Floats, Singles
 
 EDGES_HZ = (0.4, 14.0, 28.0, 56.0)
 
@@ -22,17 +22,22 @@ class EegBands(NamedTuple):
 
 def split(x: Floats, fs: float) -> EegBands:
     """Without phase shift. The cosine transform mirrors the ends, so they leave no step."""
-    length = x.shape[1]
-    padded = np.pad(x, ((0, 0), (fft.next_fast_len(length, real=True) - length, 0)), mode="symmetric")
-    coefficients = fft.dct(padded)
-    return EegBands(*(fft.idct(coefficients * gains)[:, -length:] for gains in _gains(padded.shape[1], fs)))
+    length, size = x.shape[1], fft.next_fast_len(x.shape[1], real=True)
+    # Single precision is twice as fast, and holds any units once each channel is scaled.
+    scale = np.maximum(np.maximum(x.max(axis=1), -x.min(axis=1)), 1e-300)[:, None]
+    padded = np.empty((len(x), size), np.float32)
+    np.divide(x, scale, out=padded[:, -length:], casting="same_kind")
+    padded[:, :-length] = padded[:, -length:][:, : size - length][:, ::-1]
+    coefficients = fft.dct(padded, overwrite_x=True)
+    bands = (fft.idct(coefficients * gains, overwrite_x=True) for gains in _gains(size, fs))
+    return EegBands(*(band[:, -length:] * scale for band in bands))
 
 
 @lru_cache(maxsize=16)
-def _gains(length: int, fs: float) -> Floats:
+def _gains(length: int, fs: float) -> Singles:
     hertz = np.arange(length) * fs / (2 * length)
     below = [1 / (1 + (hertz / edge) ** (8 if edge < 1 else 16)) for edge in _edges(fs)]
-    return np.diff([*below, np.ones(length)], axis=0)
+    return np.diff([*below, np.ones(length)], axis=0).round(9).astype(np.float32)  # no slow denormals
 
 
 def _edges(fs: float) -> tuple[float, ...]:

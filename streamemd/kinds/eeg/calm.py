@@ -38,9 +38,10 @@ class Calm:
         self._backgrounds: list[Background] = []
 
     def learn(self, bands: EegBands, block: slice, good: Flags) -> None:
-        whole = np.array([band[:, block] for band in bands])
-        thinned = whole[:, :, :: max(whole.shape[2] // _KEPT_SAMPLES, 1)].copy()
-        self._blocks.append(_Block(thinned, np.mean(whole * whole, axis=2), good.copy()))
+        whole, length = [band[:, block] for band in bands], block.stop - block.start
+        thinned = np.array([band[:, :: max(length // _KEPT_SAMPLES, 1)] for band in whole])
+        power = np.array([np.vecdot(band, band) for band in whole]) / length
+        self._blocks.append(_Block(thinned, power, good.copy()))
         self._new += 1
 
     def disown(self, channels: Flags, blocks: int) -> None:
@@ -76,7 +77,7 @@ class Calm:
         """Ranked by each one's most unusual channel and band."""
         if not blocks or not used.any():
             return []
-        power = np.array([block.power[:, used] for block in blocks])
+        power = np.array([block.power for block in blocks])[:, :, used]
         excess = (power / np.maximum(np.quantile(power, 0.3, axis=0), 1e-300)).max(axis=(1, 2))
         return [
             blocks[n] for n in np.argsort(excess, kind="stable")[: max(round(_CALM_SHARE * len(blocks)), 1)]
@@ -84,13 +85,14 @@ class Calm:
 
 
 def _joined(blocks: list[_Block], used: Flags) -> Floats:
-    return np.concatenate([block.samples[:, used] for block in blocks], axis=2)
+    return np.concatenate([block.samples for block in blocks], axis=2)[:, used]
 
 
 def _background(samples: Floats, blocks: int) -> Background:
-    power = np.maximum(np.mean(samples * samples, axis=1), 1e-300)
+    covariance = samples @ samples.T / samples.shape[1]
+    power = np.maximum(covariance.diagonal(), 1e-300)
     sizes = np.sqrt(power)[:, None]
-    correlation = (samples / sizes) @ (samples / sizes).T / samples.shape[1]
+    correlation = covariance / sizes / sizes.T
     # Shrinking makes up for few samples, and for the rank that an average reference or a bridge takes.
     shrinkage = min(0.003 + 0.1 * len(samples) / (_DEGREES_OF_FREEDOM * blocks), 0.5)
     factor = linalg.cholesky((1 - shrinkage) * correlation + shrinkage * np.eye(len(samples)), lower=True)

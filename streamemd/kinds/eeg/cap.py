@@ -75,10 +75,11 @@ class Cap:
         calm = self._calm.backgrounds(used)
         artefacts = self._find(x, bands, calm, used, tail, first, ensemble)
 
-        clean = x - sum(artefacts[kind].samples for kind in self._removed)
+        due = slice(tail.begin, None)
+        clean = x[:, due] - sum(artefacts[kind].samples[:, due] for kind in self._removed)
         rebuilt = np.zeros(len(x), np.bool_)
         if "channels" in self._wanted:
-            is_lost = (lost[:, tail.begin :].mean(axis=1) > 0.5) | (np.ptp(x, axis=1) == 0)
+            is_lost = (lost[:, due].mean(axis=1) > 0.5) | (np.ptp(x, axis=1) == 0)
             is_bad = ~self._electrodes.good & ~self._electrodes.may_be_brain
             rebuilt = self._electrodes.rebuild(clean, is_bad | is_lost, used, self._calm)
         self.lesson = Lesson(used, calm, self._eyes.familiar(used), self._electrodes.predictors(rebuilt))
@@ -94,7 +95,7 @@ class Cap:
         doubts = [
             self._doubts(artefacts, bands, calm, used, rebuilt, tail.span_in_tail(span)) for span in spans
         ]
-        return Across((x - clean)[:, tail.begin :], events, doubts)
+        return Across(x[:, due] - clean, events, doubts)
 
     def _learn(self, bands: EegBands, lost: Flags, blocks: list[slice]) -> None:
         for block in blocks:
@@ -116,10 +117,11 @@ class Cap:
         found = {kind: _Artefact(np.zeros(x.shape[1], np.bool_), np.zeros(x.shape)) for kind in _OPTIONS}
         if not calm or x.shape[1] < 3:
             return found
-        bands, self._modes.ensemble = EegBands(*(band[used] for band in bands)), ensemble
+        rows, self._modes.ensemble = slice(None) if used.all() else used, ensemble  # a slice copies nothing
+        bands = EegBands(*(band[rows] for band in bands))
         muscle = find_muscle(bands, calm, first, tail.first_number, self._fs, "muscle" in self._removed)
-        found["muscle"].is_active[:], found["muscle"].samples[used] = muscle
-        slow = x[used] - bands.gamma - bands.top
+        found["muscle"].is_active[:], found["muscle"].samples[rows] = muscle
+        slow = x[rows] - bands.gamma - bands.top
         components, kinds = find_components(bands, calm[0], first, self._fs), []
         for component in components:
             is_familiar = self._eyes.is_familiar(component.pattern, used, calm[0])
@@ -141,7 +143,7 @@ class Cap:
                 )
                 if kind in self._removed:
                     course = artefact_in(component, slow, self._modes, tail.first_number, self._fs)
-                found[kind].samples[used] += np.outer(component.pattern, course)
+                found[kind].samples[rows] += np.outer(component.pattern, course)
         return found
 
     def _doubts(

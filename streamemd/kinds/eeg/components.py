@@ -42,7 +42,7 @@ def find_components(bands: EegBands, calm: Background, first: int, fs: float) ->
     """Those that stand out somewhere from the sample `first` on."""
     white = calm.whitener @ bands.waves[:, first:]
     chance = (1 + np.sqrt(len(white) * fs / (2 * EDGES_HZ[1] * white.shape[1]))) ** 2
-    patterns = (calm.colourer @ strongest(white, chance)[1][:, :_MOST]).T
+    patterns = (calm.colourer @ strongest(white, chance, _MOST)[1]).T
     found = [along(pattern, bands, calm, first, fs) for pattern in patterns]
     return [component for component in found if component.power > _STANDS_OUT * chance]
 

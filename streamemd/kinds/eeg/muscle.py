@@ -53,7 +53,7 @@ def excesses(bands: EegBands, calm: Sequence[Background], frame: slice, fs: floa
 
 def is_muscle(bands: EegBands, calm: Sequence[Background], frame: slice) -> bool:
     """A spike or a seizure has some fast power too, but far more below it."""
-    powers = [np.mean(band[:, frame] ** 2, axis=1) for band in bands[1:]]
+    powers = [np.vecdot(band[:, frame], band[:, frame]) / band[0, frame].size for band in bands[1:]]
     beta, gamma, top = (power - background.power for power, background in zip(powers, calm[1:], strict=True))
     has_risen = (powers[1] > _RISEN * calm[2].power) & (powers[2] > _RISEN * calm[3].power)
     return bool((has_risen & (gamma + top > _OVER_BETA * beta) & (top > _IN_TOP * (gamma + top))).any())

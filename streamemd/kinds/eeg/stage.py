@@ -7,10 +7,10 @@ import numpy as np
 
 from streamemd.base.arrays import Flags, Floats
 from streamemd.kinds.despiking.across import Across
-from streamemd.kinds.despiking.channel import Recipe
+from streamemd.kinds.despiking.bank import Recipe
 from streamemd.kinds.despiking.faults import FaultRule
 from streamemd.kinds.despiking.quality import QualityRule
-from streamemd.kinds.despiking.stage import DespikingStage
+from streamemd.kinds.despiking.stage import DespikingStage, even_parts
 from streamemd.kinds.eeg.cap import Cap
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.windows import Window
@@ -28,10 +28,7 @@ class _Caps:
     """The work across channels grows with their square, so a very wide stream is taken in parts."""
 
     def __init__(self, settings: Settings) -> None:
-        size = math.ceil(settings.channels / math.ceil(settings.channels / _WIDEST_CAP))
-        self.parts = [
-            slice(at, min(at + size, settings.channels)) for at in range(0, settings.channels, size)
-        ]
+        self.parts = even_parts(settings.channels, _WIDEST_CAP)
         self.caps = [Cap(settings, part.stop - part.start, settings.labels[part]) for part in self.parts]
 
     def process(

@@ -51,23 +51,22 @@ class BeatMemory:
         self._levels: deque[float] = deque(maxlen=_REMEMBERED)
         self._count, self._newest_number, self._level = 0, -1, 0.0
 
-    def stretches(self, beats: list[Beat]) -> list[Stretch]:
-        r, most = [beat.r for beat in beats], self._before - self._blend
-        intervals = [at - last for last, at in zip([-(2**40), *r], r, strict=False)]
-        firsts = [at - min(int(_SHARE_BEFORE * gap), most) for at, gap in zip(r, intervals, strict=True)]
-        return [
-            Stretch(
-                beat.r,
-                beat.qrs_on,
-                beat.qrs_off,
+    def stretches(self, beats: list[Beat], begin: int) -> list[Stretch]:
+        """Of the beats that could reach past `begin`."""
+        found, following, most = [], 2**62, self._before - self._blend
+        for n in reversed(range(len(beats))):
+            beat = beats[n]
+            if beat.r + self._after <= begin:
+                break
+            interval = beat.r - beats[n - 1].r if n else 2**40
+            first = beat.r - min(int(_SHARE_BEFORE * interval), most)
+            seconds, stop = (
                 min(interval / self._fs, _LONGEST_INTERVAL),
-                first - self._blend,
-                min(beat.r + self._after, after + self._blend),
+                min(beat.r + self._after, following + self._blend),
             )
-            for beat, interval, first, after in zip(
-                beats, intervals, firsts, [*firsts[1:], 2**62], strict=False
-            )
-        ]
+            found.append(Stretch(beat.r, beat.qrs_on, beat.qrs_off, seconds, first - self._blend, stop))
+            following = first
+        return found[::-1]
 
     def is_new(self, number: int) -> bool:
         return number > self._newest_number

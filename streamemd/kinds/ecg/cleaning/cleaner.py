@@ -44,7 +44,7 @@ class LeadCleaner:
         self._templates, self._trust = History(), History()
         plan = WindowPlan.for_delay(settings.delay, 0)
         self._seams = OverlapAdd(plan.fade)
-        self._sizes: deque[Floats] = deque(maxlen=math.ceil(_REMEMBERED_SECONDS * fs / plan.hop))
+        self._sizes: deque[list[float]] = deque(maxlen=math.ceil(_REMEMBERED_SECONDS * fs / plan.hop))
 
     def explain(self, lead: Floats, window: Window, beats: list[Beat], missing: Flags) -> Explained:
         """`beats` index into `lead`."""
@@ -86,9 +86,9 @@ class LeadCleaner:
         if witness:
             waves[1] = (tail.cut(witness.level) - tail.cut(witness.template)) / witness.size
             shares[2] = tail.cut(witness.trust)
-        self._sizes.append(gains.usual_sizes(parts, round(_SIZE_SECONDS * fs)))
+        self._sizes.append(gains.usual_sizes(parts, round(_SIZE_SECONDS * fs)).tolist())
         facts = (
-            *np.sort(self._sizes, axis=0)[len(self._sizes) // 3] / own.size,
+            *(sorted(band)[len(band) // 3] / own.size for band in zip(*self._sizes, strict=True)),
             own.unexplained,
             witness.unexplained if witness else 0.0,
             deviation(own.template) / own.size,
@@ -102,12 +102,12 @@ class LeadCleaner:
     ) -> tuple[Floats, Floats]:
         """The templates in their places, and how far each sample has one, from 0 to 1."""
         templates, trust = np.zeros(len(lead)), np.zeros(len(lead))
-        for beat in self._memory.stretches(beats):
+        for beat in self._memory.stretches(beats, window.begin):
             if beat.stop > window.begin:
                 self._memory.predict(lead, window.first_number, beat, templates, trust)
             is_final = beat.r < window.settled and beat.stop <= window.stop
-            is_whole = is_final and not missing[max(beat.first, 0) : beat.stop].any()
-            if is_whole and self._memory.is_new(window.number_of(beat.r)):
+            is_new = is_final and self._memory.is_new(window.number_of(beat.r))
+            if is_new and not np.count_nonzero(missing[max(beat.first, 0) : beat.stop]):
                 self._memory.learn(lead, window.first_number, beat)
         due, final = smooth_away_noise(templates[window.begin :], self._fs), window.settled - window.begin
         # This window may predict a beat otherwise than the last did, and a seam would leak into every mode.

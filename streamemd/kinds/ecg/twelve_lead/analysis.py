@@ -106,7 +106,7 @@ def twelve_lead(samples: Any, fs: float, channels: Sequence[str]) -> TwelveLead:
     """
     fs = within("fs for twelve leads", fs, 100, 20_000, "Hz")
     leads, missing, _ = bridge(standard_leads(_checked(samples, fs), channels), 0)
-    leads -= np.array([fit_mains(lead, fs, MAINS_CHOICES["auto"]) for lead in leads.T.copy()]).T
+    leads -= fit_mains(leads.T, fs, MAINS_CHOICES["auto"]).T
 
     found = find_beats(leads, missing, fs)
     r = dominant_beats(leads, fs, found)

@@ -3,6 +3,7 @@
 A small trained network gives each instant's chance of lying in each wave; the limits are read off those.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
@@ -101,7 +102,7 @@ class Reading:
 
     def lone_p_waves(self, beats: Sequence[Beat]) -> list[Wave]:
         """Those that lead no QRS in view: neither of `beats`, nor one that the beat detector passed over."""
-        onsets = self._qrs_onsets + [self._in_view(beat.qrs_on) for beat in beats]
+        onsets = self._qrs_onsets + [self._in_view(b.qrs_on) for b in beats if b.qrs_on > self._origin]
         leading = {self._p_before(onset) for onset in onsets}
         waves = [self._wave(span, 0, len(self._lead)) for span in self._p_spans if span not in leading]
         return [
@@ -112,11 +113,10 @@ class Reading:
 
     def _p_before(self, qrs_on: float) -> Span | None:
         """The last P wave between the previous QRS and this one."""
-        previous = max((onset for onset in self._qrs_onsets if onset < qrs_on - _QRS_SLACK), default=-1)
-        low = max(qrs_on - _P_REACH, previous)
-        return max(
-            (span for span in self._p_spans if span.onset > low and sum(span) / 2 < qrs_on), default=None
-        )
+        earlier = bisect_left(self._qrs_onsets, qrs_on - _QRS_SLACK)
+        low = max(qrs_on - _P_REACH, self._qrs_onsets[earlier - 1] if earlier else -1)
+        found = [span for span in self._p_spans if span.onset > low and span.onset + span.offset < 2 * qrs_on]
+        return max(found) if found else None
 
     def _t_after(self, qrs_off: float) -> Span | None:
         """The longest T wave between this QRS and the next."""
@@ -141,7 +141,7 @@ class Reading:
         return max(round((index - self._origin) / self._step), 0)
 
     def _in_lead(self, span: Span) -> tuple[int, int]:
-        onset, offset = (round(self._origin + limit * self._step) for limit in span)
+        onset, offset = round(self._origin + span[0] * self._step), round(self._origin + span[1] * self._step)
         return max(onset, 0), min(offset, len(self._lead) - 1)
 
 

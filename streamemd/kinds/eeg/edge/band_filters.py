@@ -22,8 +22,9 @@ class BandFilters:
         slowest = min(low or 0.5, high, *edges)
         self._behind = round(min(_CYCLES / slowest, _LONGEST_SECONDS * fs, _MOST_TAPS))
         self._past = Past(channels, self._behind)
-        cycles = np.fft.rfftfreq(8 * (self._behind + ahead + 1))
-        band = (1 - _below(cycles, low) if low else 1) * (_below(cycles, high) if high < 0.5 else 1)
+        cycles = fft.rfftfreq(8 * (self._behind + ahead + 1))
+        band = 1 - _below(cycles, low) if low else np.ones(len(cycles))
+        band *= _below(cycles, high) if high < 0.5 else 1
         wanted = [band] * self._cuts + [band * _below(cycles, edge) for edge in edges]
         hertz = cycles * fs
         spectrum = _KNEE_HZ / (_DRIFT_HZ + hertz) / (1 + hertz / _KNEE_HZ) + _FLOOR

@@ -16,8 +16,6 @@ from streamemd.streaming.overlap_add import OverlapAdd
 from streamemd.streaming.settings import Settings
 from streamemd.streaming.windows import Window, Windower, WindowPlan
 
-_BATCHES = 4  # of channels, in each of a window's three passes
-
 
 class Learnt(NamedTuple):
     """The traces cover a window's last seconds, up to `stop_number`."""
@@ -43,13 +41,12 @@ class Teacher:
 
     def __init__(self, settings: Settings, hop: int) -> None:
         usual = int(EegStage.delays(settings.fs)[1] * settings.fs)
-        self._stage = stage = EegStage(replace(settings, delay=usual))
+        self._stage = stage = EegStage(replace(settings, delay=usual, threads=1))
         self.rule, self.parts = stage.rule, stage.across.parts
         plan = WindowPlan.for_delay(usual, stage.past, stage.hop_share)
         self._windower, self._longest = Windower(plan, settings.channels), longest_bridge(settings.fs)
         self._joiners = {name: OverlapAdd(plan.fade) for name in stage.signals}
-        self._batch = math.ceil(settings.channels / _BATCHES)
-        self._pieces = math.ceil((3 * _BATCHES + 2) * hop / plan.hop)  # at each push, to keep pace
+        self._pieces = math.ceil(stage.pieces * hop / plan.hop)  # at each push, to keep pace
         self._work: Iterator[Considered | None] = iter(())
 
     def push(self, samples: Floats, ensemble: int, is_last: bool) -> list[Considered]:
@@ -64,17 +61,15 @@ class Teacher:
     def _consider(self, window: Window, ensemble: int) -> Iterator[Considered | None]:
         filled, missing, _ = bridge(window.samples, self._longest)
         products: dict[str, Any] = {}
-        yield from self._stage.in_pieces(
-            replace(window, samples=filled), missing, ensemble, self._batch, products
-        )
+        yield from self._stage.in_pieces(replace(window, samples=filled), missing, ensemble, products)
         for name, joiner in self._joiners.items():
             products[name] = joiner.join(
                 products[name][: window.stop - window.begin], window.settled - window.begin
             ).T
         traces = [each.traces for each in self._stage.levelled]
         learnt = Learnt(
-            np.array([each.hum for each in traces]),
-            np.array([each.level for each in traces]),
+            np.concatenate([each.hum for each in traces]),
+            np.concatenate([each.level for each in traces]),
             window.number_of(len(filled)),
             [cap.lesson for cap in self._stage.across.caps],
         )

@@ -1,4 +1,4 @@
-"""The learnt gains: what they may do to the parts, and what they gain from a second lead and at short delays."""
+"""The learnt gains: what they may do to the parts, and their use of a second lead and a short delay."""
 
 import numpy as np
 import pytest
