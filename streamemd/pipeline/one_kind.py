@@ -305,5 +305,6 @@ def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:
 def warm_up(kind: str) -> None:
     """Compile, or load from the cache, all that a pipeline of this kind will need."""
     example, fs = KINDS[one_of("kind", kind, KINDS)].example()
-    process(example, fs, kind, modes=2)
+    # With so high a low edge, a short example is enough for the whole of the baseline's work.
+    process(example, fs, kind, modes=2, band=None if kind == "ecg" else (2, 100))
     fit_drift(example, 0.01, 2)  # some kinds need it only once a signal drifts

@@ -74,7 +74,7 @@ def test_of_two_close_peaks_the_likelier_is_the_beat():
     vote = np.zeros(200)
     vote[[30, 45, 100, 150]] = 0.7, 0.9, 0.4, 0.6
     seen = np.array([[vote, np.full(200, 0.5)]])
-    np.testing.assert_allclose(likely_beats(vote, seen), [[45, 0.9, 0.45], [150, 0.6, 0.3]])
+    np.testing.assert_allclose(likely_beats(vote, seen, 0.5), [[45, 0.9, 0.45], [150, 0.6, 0.3]])
 
 
 def test_a_pacing_spike_is_not_the_main_deflection():

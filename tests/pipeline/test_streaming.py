@@ -150,7 +150,7 @@ def test_start_only_renumbers():
         (lambda: Pipeline(float("nan")), "fs"),
         (lambda: Pipeline(10), "from 50"),
         (lambda: Pipeline(FS, kind="ekg"), "'ecg'"),
-        (lambda: Pipeline(FS, delay=0.01), "from 0.4"),
+        (lambda: Pipeline(FS, delay=0.01), "from 0.2"),
         (lambda: Pipeline(FS, mains=55), "50, 60"),
     ],
 )

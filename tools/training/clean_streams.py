@@ -66,7 +66,7 @@ class CleanStreams:
         leads = leads[:: either_sign(rng, 0.75)][: 1 + (rng.random() < 0.3)]
         leads = (leads - leads.mean(axis=1, keepdims=True)) * either_sign(rng, 0.7)
         beats, eventful = beats[(beats > fs) & (beats < leads.shape[1] - fs)], np.ones(leads.shape[1], bool)
-        if len(beats) >= 12 and rng.random() < 0.25:
+        if len(beats) >= 12 and rng.random() < 0.3:
             leads = self._with_event(leads, fs, beats)
         elif unusual is not None:
             times = np.arange(len(eventful)) / fs
@@ -88,12 +88,13 @@ class CleanStreams:
         """With an ST change, flutter waves, a pause with blocked P waves, or a tachycardia."""
         rng, pick, length = self._rng, self._rng.random(), leads.shape[1]
         first, event = rng.integers(len(beats) // 3, len(beats) - 4), np.zeros(length)
-        if pick < 0.4:
+        if pick < 0.45:
             change = signal.windows.tukey(round(rng.uniform(0.18, 0.34) * fs), rng.uniform(0.2, 1))
-            for at in beats[first:] + round(rng.uniform(0.02, 0.06) * fs):
-                event[at : at + len(change)] = change
+            lasting, after = rng.integers(5, 16), round(rng.uniform(0.02, 0.06) * fs)
+            for n, at in enumerate(beats[first:] + after):  # it comes and goes, since its onsets teach most
+                event[at : at + len(change)] = change * (n // lasting % 2 == 0)
             event *= log_uniform(rng, 0.04, 0.3)
-        elif pick < 0.55:
+        elif pick < 0.57:
             event = rhythms.oscillation(rng, length, rng.uniform(3.5, 7) / fs, log_uniform(rng, 0.03, 0.6))
             event *= log_uniform(rng, 0.02, 0.14)
         else:

@@ -6,6 +6,7 @@ taught to make those sum to what the templates leave of the stream without its n
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -18,8 +19,9 @@ from torch import Tensor
 from torch.nn import functional
 
 import streamemd
-from streamemd.base.arrays import Flags, Floats, Singles
+from streamemd.base.arrays import Flags, Floats, Indices, Singles
 from streamemd.filters.drift import fit_drift
+from streamemd.kinds.ecg.beats.detector import BeatDetector
 from streamemd.kinds.ecg.cleaning import gains
 from streamemd.kinds.ecg.cleaning.cleaned import Cleaned, Explained
 from streamemd.kinds.ecg.cleaning.cleaner import WANDER_HZ, WANDER_ORDER, LeadCleaner
@@ -38,7 +40,9 @@ _POINTS = 128  # samples of a window at which its error is taken
 # The error that counts as usual: these shares of the noise's power and of the signal's.
 _OF_NOISE, _OF_SIGNAL = 0.12, 6e-4
 _TOO_NOISY = 0.03  # a recording's own noise over its power, from which it cannot stand for the truth
-_LOSING = 1.5  # how much more an error counts where an event stands out of the noise
+_LOSING = 8.0  # how much more it counts to lose part of an event than to leave as much noise
+_EVENT, _FAINTEST_EVENT = 8.0, 0.01  # its power: times the recording's own noise, and times the signal's
+_BLIND, _MISSED = 0.3, 0.07  # the share of streams in which the detector misses beats, and of their beats
 
 
 class Lesson(NamedTuple):
@@ -48,6 +52,7 @@ class Lesson(NamedTuple):
     places: Singles  # of the points, among the gains
     parts: Singles
     wanted: Singles
+    events: Singles  # from -1 to 1: how far the heart does something new at each point, and which way
 
 
 class _Seen(NamedTuple):
@@ -70,7 +75,9 @@ def lessons(databases: Databases, rng: Generator, count: int) -> list[Lesson]:
         leads /= _above_wander(leads, fs).std(axis=1, keepdims=True) + 1e-12
         noise = _noise(rng, noises, leads.shape, fs)
         powers = _above_wander(noise, fs) ** 2
-        for lead, power, seen in zip(leads, powers, _watch((leads + noise).T, fs, delay), strict=True):
+        with _missing_beats(rng, fs, leads.shape[1]):
+            watched = _watch((leads + noise).T, fs, delay)
+        for lead, power, seen in zip(leads, powers, watched, strict=True):
             made.extend(_lessons_of(rng, lead, eventful, power, seen, fs))
     return made
 
@@ -103,6 +110,19 @@ def _noise(rng: Generator, noises: Noises, shape: tuple[int, ...], fs: float) ->
     return np.array([first, *others])
 
 
+def _missing_beats(rng: Generator, fs: float, length: int) -> AbstractContextManager[Any]:
+    """Makes the detector miss beats now and then, as it will in hearts unlike these."""
+    stretch, update = round(0.4 * fs), BeatDetector.update
+    seen = rng.random(length // stretch + 1) >= _MISSED * (rng.random() < _BLIND)
+
+    def missing_some(*arguments: Any) -> tuple[Indices, Floats]:
+        r, confidence = update(*arguments)
+        kept = seen.take(r // stretch, mode="clip")
+        return r[kept], confidence[kept]
+
+    return mock.patch.object(BeatDetector, "update", missing_some)
+
+
 def _watch(x: Floats, fs: float, delay: float) -> list[list[_Seen]]:
     """What each lead's cleaner had before it in each window."""
     seen: dict[LeadCleaner, list[_Seen]] = defaultdict(list)
@@ -133,15 +153,16 @@ def _lessons_of(
     surprising = ndimage.uniform_filter1d(power, round(fs)) > _TOO_NOISY + 0.15 * noise.mean()
     spoilt = surprising & ~eventful & ndimage.minimum_filter1d(template != 0, round(fs))
     noise = 0.5 * (ndimage.uniform_filter1d(noise, round(4 * fs)) + noise.mean()) + min(own, _TOO_NOISY)
-    stands_out = power / (power + 4 * noise)
-    weights = np.sqrt((1 + _LOSING * stands_out) / (_OF_NOISE * noise + _OF_SIGNAL))
+    weights = 1 / np.sqrt(_OF_NOISE * noise + _OF_SIGNAL)
+    events = np.sign(rest) * power**2 / (power**2 + (_EVENT * own + _FAINTEST_EVENT) ** 2)
+    events *= eventful | ndimage.maximum_filter1d(template == 0, round(0.3 * fs))
     first = 0
     for inputs, parts, begin, final in seen:
         points = rng.integers(len(final), size=_POINTS)
-        weight = weights[first + points]
+        at = first + points
         places = len(inputs) - 1 - (parts.shape[1] - 1 - begin - points) * gains.RATE / fs
-        arrays = places.clip(0), parts[:, begin + points] * weight, rest[first + points] * weight
-        if not spoilt[first + points].any():
+        arrays = places.clip(0), parts[:, begin + points] * weights[at], rest[at] * weights[at], events[at]
+        if not spoilt[at].any():
             yield Lesson(inputs.astype(np.float16), *(array.astype(np.float32) for array in arrays))
         first += len(final)
 
@@ -175,5 +196,6 @@ def _loss(logits: Tensor, batch: list[Any]) -> Tensor:
     before = places.long().clamp(max=smooth.shape[2] - 2)
     at_points = smooth.gather(2, before).lerp(smooth.gather(2, before + 1), places - before)
     errors = (at_points * stacked(batch, "parts")).sum(1) - stacked(batch, "wanted")
+    costs = errors.square() * (1 + _LOSING * (-errors.sign() * stacked(batch, "events")).relu())
     # Between the mean square, which a few windows would rule, and decibels, which would forgive a lost beat.
-    return (1 + errors.square().mean(1)).sqrt().mean()
+    return (1 + costs.mean(1)).sqrt().mean()

@@ -13,6 +13,7 @@ _UNRELATED, _RELATED_AGAIN = 0.42, 0.52  # of that median
 _LARGE, _LIVELY, _DEAD = 5.0, 1.8, 0.04  # times the others' median amplitude
 _SLOW_HZ = 5.0
 _NEIGHBOURS = 4
+_NEAR = 0.6  # a little over a step of the 10-20 system
 
 
 class Electrodes:
@@ -23,7 +24,9 @@ class Electrodes:
         self.reasons = np.full(channels, "", "U16")
         self.may_be_brain = np.zeros(channels, np.bool_)  # bad, but with large fast waves, as in a seizure
         self._fs, self._lag = fs, max(round(fs / 60), 1)
-        self._places, self._is_scalp = sites.places, ~sites.is_eog
+        self._distances = np.linalg.norm(sites.places[:, None] - sites.places, axis=2)  # NaN where unknown
+        self._may_be_near = ~(self._distances > _NEAR) & ~np.eye(channels, dtype=np.bool_)
+        self._is_scalp = ~sites.is_eog
         self._correlation, self._weight = np.zeros((channels, channels)), np.zeros((channels, channels))
         self._log_size, self._hertz, self._blocks = np.zeros(channels), np.zeros(channels), 0
         self._predictors: dict[int, tuple[Flags, Floats]] = {}
@@ -66,8 +69,10 @@ class Electrodes:
         larger = self._log_size - log_sizes[(len(log_sizes) - 1) // 2]
         is_large, is_dead = larger > np.log(_LARGE), larger < np.log(_DEAD)
         is_alone = (best < limit * (usual if is_dense else 1)) & self._is_scalp
+        # An electrode far from all others has nothing that it should agree with.
+        is_stray = is_alone & is_dense & (self._may_be_near & present).any(axis=1)
         reasons = np.select(
-            [is_alone & is_large & (self._hertz < _SLOW_HZ), is_alone & is_dead, is_alone & is_dense],
+            [is_alone & is_large & (self._hertz < _SLOW_HZ), is_alone & is_dead, is_stray],
             ["loose", "flat", "unrelated"],
             "",
         )
@@ -97,8 +102,6 @@ class Electrodes:
         return {n: known for n, known in self._predictors.items() if rebuilt[n]}
 
     def _by_distance(self, channel: int, used: Flags) -> Floats | None:
-        distances = np.nan_to_num(
-            np.linalg.norm(self._places[used] - self._places[channel], axis=1), nan=np.inf
-        )
+        distances = np.nan_to_num(self._distances[channel, used], nan=np.inf)
         weights = (distances <= np.sort(distances)[:_NEIGHBOURS][-1]) / (distances**2 + 1e-6)
         return weights / weights.sum() if np.count_nonzero(weights) > 1 else None

@@ -51,10 +51,10 @@ class Evidence:
         return "motion" if _is_swing(component) or _is_reference(component, is_noisy) else ""
 
     def kind_at_onset(self, component: Component, used: Flags) -> str:
-        """As `kind_of`, for a wave whose end is not yet seen: any slow wave begins as a hump does."""
+        """As `kind_of`, for a wave whose end is not yet seen: a K-complex begins as a hump or a swing does."""
         if _is_slow(component) and self._is_eye(component, None, used):
             return "blink"
-        return "motion" if _is_swing(component) or _is_reference(component, False) else ""
+        return "motion" if _is_reference(component, False) else ""
 
     def is_eye_again(self, component: Component, pattern: Floats, used: Flags) -> bool:
         """Whether the onset of a wave that has the `pattern` of earlier blinks is enough to go by."""

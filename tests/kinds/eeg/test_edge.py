@@ -100,9 +100,9 @@ def test_blinks_and_clenches_go_and_are_added_to_spikes():
 
 
 def test_a_loose_electrode_is_rebuilt_and_the_rows_say_from_when():
-    x = simulated_cap(10, FS)
+    x = simulated_cap(18, FS)
     loose = x.copy()
-    loose[:, 9] += loose_electrode(len(x), FS, start=4, stop=11)
+    loose[:, 9] += loose_electrode(len(x), FS, start=12, stop=19)
     result = quick(loose, 0.2, remove="channels")
     rows = result.quality[result.quality["channel"] == 9]
     assert rows["rebuilt"][-1]
@@ -120,11 +120,19 @@ def test_brain_waves_stay_however_large_and_new(name):
     assert np.abs(quick(x, labels=LABELS, remove="all").spikes).max() < 3
 
 
+def test_a_k_complex_is_not_taken_for_motion_at_its_onset():
+    wave = np.exp(-(((TIME - 6) / 0.2) ** 2)) - 0.5 * np.exp(-(((TIME - 6.5) / 0.3) ** 2))
+    assert not quick(synthetic_eeg(8, FS) - 400 * wave, labels=["Cz"], remove="all").spikes.any()
+
+
 def test_alpha_keeps_its_phase_in_a_band_and_in_its_mode():
-    alpha = 20 * np.sin(2 * np.pi * 10 * TIME)
-    x = alpha + 20 * np.sin(2 * np.pi * 2 * TIME) + 20 * np.sin(2 * np.pi * 22 * TIME) + 5000
+    tones = np.exp(2j * np.pi * np.outer(TIME, [10, 2, 22]))
+    x, scored = 20 * tones.real.sum(axis=1) + 5000, slice(3 * FS, -FS)
     for found in (quick(x, band=(7, 14)).clean, quick(x, modes=5).modes[:, 2]):
-        assert decibels(alpha[:-FS], (found - alpha)[:-FS]) > 15
+        alpha, *others = np.mean(found[scored, None] * tones[scored].conj(), axis=0) / 10
+        assert abs(np.angle(alpha, deg=True)) < 5
+        assert 0.8 < abs(alpha) < 1.05
+        assert np.abs(others).max() < 0.1
 
 
 @pytest.mark.parametrize(
