@@ -22,12 +22,11 @@ from tools.training.strips import BEATS_UNKNOWN, FIBRILLATING, Strip
 from tools.training.unusual_hearts import WRONG_RATE, Holter
 
 _STEPS, _FINISHING_STEPS, _BATCH = 30_000, 9_000, 32
-_SLACK = 7  # samples either side, by which a beat may miss the edge of its mark
 _DILATIONS = (1, 2, 4, 1, 8, 16, 32, 24, 12, 4, 2, 1)
 
 
 def train(databases: Databases, rng: Generator, effort: float) -> Weights:
-    """First to find where beats lie; then, on harder hearts, to be sure of each somewhere in its QRS."""
+    """First on the usual hearts; then, more gently, with harder ones among them."""
     model = Model(3, 4, _DILATIONS)
     _learn(model, databases, rng, round(effort * _STEPS), is_finishing=False)
     _learn(model, databases, rng.spawn(1)[0], round(effort * _FINISHING_STEPS), is_finishing=True)
@@ -41,7 +40,7 @@ def _learn(model: Model, databases: Databases, rng: Generator, steps: int, is_fi
 
     def next_loss() -> Tensor:
         batch = examples.batch(_BATCH)
-        return _loss(model(stacked(batch, "values")), batch, is_finishing)
+        return _loss(model(stacked(batch, "values")), batch)
 
     fit(model, next_loss, steps, 0.3 if is_finishing else 1.0)
 
@@ -85,7 +84,7 @@ def sources(databases: Databases, rng: Generator, harder: bool = False) -> list[
     return usual + hard if harder else usual
 
 
-def _loss(logits: Tensor, batch: list[Example], forgiving: bool) -> Tensor:
+def _loss(logits: Tensor, batch: list[Example]) -> Tensor:
     distance, labels = stacked(batch, "since").abs(), stacked(batch, "labels")
     beat = distance < 0.026
     # Leads and labellers disagree about where in the QRS a beat lies, so its flanks count for nothing.
@@ -93,13 +92,7 @@ def _loss(logits: Tensor, batch: list[Example], forgiving: bool) -> Tensor:
     weight *= torch.linspace(0.5, 1.5, labels.shape[1])  # a stream is judged near its newest end
     entropy = functional.binary_cross_entropy_with_logits
     states = torch.stack([stacked(batch, "clarity"), labels & FIBRILLATING > 0, labels & WRONG_RATE > 0], 1)
-    chances = logits[:, 0]
-    if forgiving:
-        # A wide QRS may be marked anywhere, and a chance spread over all of it would be high nowhere.
-        best_nearby = functional.max_pool1d(chances, 2 * _SLACK + 1, 1, _SLACK)
-        chances = torch.where(beat, 0.7 * best_nearby + 0.3 * chances, chances)
-        weight *= beat | (distance > 0.11)
-    return entropy(chances, beat.float(), weight) + 0.12 * entropy(logits[:, 1:], states.float())
+    return entropy(logits[:, 0], beat.float(), weight) + 0.12 * entropy(logits[:, 1:], states.float())
 
 
 def _with_usual_qrs(rng: Generator, strangers: list[Strip], window: Window) -> Singles:
