@@ -1,5 +1,6 @@
 """The beat network: each instant's chance of a QRS, and what the lead around it is like."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -26,10 +27,14 @@ _DILATIONS = (1, 2, 4, 1, 8, 16, 32, 24, 12, 4, 2, 1)
 
 
 def train(databases: Databases, rng: Generator, effort: float) -> Weights:
-    """First on the usual hearts; then, more gently, with harder ones among them."""
+    """First on the usual hearts, then with harder ones among them. Their mean beats either result."""
     model = Model(3, 4, _DILATIONS)
     _learn(model, databases, rng, round(effort * _STEPS), is_finishing=False)
+    usual = copy.deepcopy(model)
     _learn(model, databases, rng.spawn(1)[0], round(effort * _FINISHING_STEPS), is_finishing=True)
+    with torch.no_grad():
+        for own, earlier in zip(model.parameters(), usual.parameters(), strict=True):
+            own.lerp_(earlier, 0.5)
     return model.weights()
 
 

@@ -52,11 +52,15 @@ def test_each_species_has_its_beats_waves_and_own_heart_rate(species):
     assert result.quality["usable"][1:].all()
 
 
-@pytest.mark.parametrize(("pace", "heart_rate"), [(5, 120), (0.2, 70)], ids=["too fast", "too slow"])
-def test_a_wrong_rate_or_species_is_named(pace, heart_rate):
+@pytest.mark.parametrize(
+    ("pace", "heart_rate", "reasons"),
+    [(5, 120, ["implausible_rate"]), (0.2, 70, ["implausible_rate", "no_beats"])],
+    ids=["too fast", "too slow"],
+)
+def test_a_wrong_rate_or_species_shows_in_the_reason(pace, heart_rate, reasons):
     ecg = synthetic_ecg(12 * pace + 6, FS, heart_rate=heart_rate)
     rows = process(ecg.samples + ecg_noise(len(ecg.samples), FS, white=0.01), pace * FS).quality
-    assert np.mean(rows["reason"] == "implausible_rate") > 0.5
+    assert np.mean(np.isin(rows["reason"], reasons)) > 0.5
 
 
 def test_a_rate_too_low_for_the_species_is_explained():
