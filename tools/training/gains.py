@@ -33,14 +33,14 @@ from tools.training.databases import Databases
 from tools.training.model import Model, Weights, fit, stacked
 from tools.training.noises import Noises
 
-_WINDOWS, _STEPS, _BATCH = 110_000, 18_000, 40
+_WINDOWS, _STEPS, _BATCH = 110_000, 28_000, 40
 _DILATIONS, _WIDTH = (1, 2, 4, 8, 16, 6, 3, 1), 48
 _DELAYS = {0.2: 0.015, 0.4: 0.09, 0.8: 0.025, 1.5: 0.84, 3.0: 0.03}  # shares of the streams
 _POINTS = 128  # samples of a window at which its error is taken
 # The error that counts as usual: these shares of the noise's power and of the signal's.
 _OF_NOISE, _OF_SIGNAL = 0.12, 6e-4
 _TOO_NOISY = 0.03  # a recording's own noise over its power, from which it cannot stand for the truth
-_LOSING = 8.0  # how much more it counts to lose part of an event than to leave as much noise
+_LOSING = 1.5  # how much more it counts to lose part of an event than to leave as much noise
 _EVENT, _FAINTEST_EVENT = 8.0, 0.01  # its power: times the recording's own noise, and times the signal's
 _BLIND, _MISSED = 0.3, 0.07  # the share of streams in which the detector misses beats, and of their beats
 

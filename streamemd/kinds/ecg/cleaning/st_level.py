@@ -6,8 +6,8 @@ from streamemd.base.arrays import Floats, Indices
 from streamemd.kernels.compiling import inner, kernel
 from streamemd.kernels.numerics import ranked
 
-# In seconds: the PR segment before the QRS, and after it the ST segment and the end of the T wave.
-_PR, _ST, _T_END = 0.04, 0.11, 0.27
+# In seconds: the PR segment before the QRS; after it, the ST segment's measured part and the T wave's end.
+_PR, _ST_FIRST, _ST, _T_END = 0.04, 0.03, 0.12, 0.27
 _LIKELY_CHANGE = 0.2  # of the QRS's height
 _NO_CHANGE_ODDS = 1.5  # against a change at any one beat
 _FEWEST_BEATS, _LONGEST_CHANGE = 4, 12
@@ -22,13 +22,14 @@ def refit_st(
     `order` picks rows of the template's shape, newest first, and the first is the beat itself.
     """
     pr_first, st_stop = qrs_on - max(round(_PR * fs), 1), qrs_off + max(round(_ST * fs), 1)
+    st_first = qrs_off + int(_ST_FIRST * fs)
     if pr_first < spans[order[0], 0] or st_stop > spans[order[0], 1] or qrs_off <= qrs_on:
         return
-    usual = _mean(template[qrs_off:st_stop]) - _mean(template[pr_first:qrs_on])
+    usual = _mean(template[st_first:st_stop]) - _mean(template[pr_first:qrs_on])
     offsets, count = np.zeros(len(order)), 0
     for j in order:
         if spans[j, 0] <= pr_first and st_stop <= spans[j, 1]:
-            offsets[count] = _mean(rows[j][qrs_off:st_stop]) - _mean(rows[j][pr_first:qrs_on]) - usual
+            offsets[count] = _mean(rows[j][st_first:st_stop]) - _mean(rows[j][pr_first:qrs_on]) - usual
             count += 1
     lowest = highest = template[qrs_on]
     for value in template[qrs_on:qrs_off]:

@@ -18,7 +18,7 @@ _BAND = (0.8, 40.0)  # Hz; the cleaner deals well with what lies outside
 _TOO_NOISY = 0.2  # the noise ratio that scores one half
 _SHORTEST = 0.25  # seconds of signal that could show a beat
 _LONGEST_PAUSE = 3.0  # seconds before the span
-_TOO_UNCLEAR = 0.3  # the clarity that scores one half
+_TOO_UNCLEAR = 0.55  # the clarity that scores one half
 
 
 class EcgQuality:
