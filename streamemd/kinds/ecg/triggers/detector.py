@@ -17,6 +17,7 @@ _HYSTERESIS = 1.5  # a lead or a direction is left only for one this much better
 # In samples at RATE:
 _REFRACTORY = round(0.2 * RATE)
 _TIP_REACH, _LEVEL_REACH = round(0.09 * RATE), round(0.2 * RATE)
+_TIP_AGE = round(0.012 * RATE)  # by then an R wave has outgrown the Q before it
 
 
 class TriggerDetector:
@@ -52,7 +53,7 @@ class TriggerDetector:
         heights = recent[-_TIP_REACH - 1 :, lead] - np.median(recent[:, lead])
         sign = 1.0 if heights.max() * _HYSTERESIS ** self._upward[lead] >= -heights.min() else -1.0
         at = 1 + int((sign * heights[1:]).argmax())
-        if at == _TIP_REACH:
+        if at > _TIP_REACH - _TIP_AGE:
             return False
         before, top, after = (sign * heights[at - 1 : at + 2]).tolist()
         between = 0.5 * (after - before) / (2 * top - before - after) if top > before else 0.0

@@ -26,7 +26,7 @@ def lift_waves(lead: Floats, spans: Limits, frequency: float) -> Floats:
 
 def marked_waves(lead: Floats, spans: Limits, fs: float, are_qrs: bool = False) -> Floats:
     """As `lift_waves`, but what each wave stands on is found in a smoothed lead, where no knot is noise."""
-    half = round(_SMOOTHING_SECONDS * fs)
+    half = int(_SMOOTHING_SECONDS * fs)
     smooth = running_mean(running_mean(lead, half), half)
     # The shortest arc would spread the step from the PR to the ST segment over the whole QRS.
     level = smooth - _st_steps(smooth, spans, 2 * half) if are_qrs else smooth
