@@ -140,10 +140,7 @@ def test_the_pipeline_publishes_the_same_kinds_however_it_is_fed():
     assert "".join(streamemd.process(x, FS).beats["kind"]) == expected(ecg, (6, 11))
 
 
-SLOW_RUN = pytest.mark.xfail(reason="half of a slow run of two alternating shapes is called N", strict=True)
-
-
-@pytest.mark.parametrize("name", ["205", pytest.param("223", marks=SLOW_RUN)])
+@pytest.mark.parametrize("name", ["205", "223"])
 def test_held_out_patients(data, name):
     path, stop = str(data / "mitdb" / name), 600 * 360
     marks = wfdb.rdann(path, "atr", sampto=stop)
