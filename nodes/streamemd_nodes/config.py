@@ -6,15 +6,18 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from streamemd.base.errors import StreamemdError
 from streamemd.kinds.ecg.species import PACES
-from streamemd.pipeline.groups import Group, group_with_triggers, naming_group
+from streamemd.pipeline.recognition import AUTO
 from streamemd_nodes.text import decode_edited
 from streamemd_nodes.transports.address import Address, ZmqAddress, parse_address, parse_destination
+
+if TYPE_CHECKING:
+    from streamemd.pipeline.groups import Group
 
 _MAX_FILE_BYTES = 2**20
 _DEFAULT_WAIT_SECONDS = 30.0
@@ -89,7 +92,7 @@ class GroupConfig(_Options):
 
     @property
     def may_hold_ecg(self) -> bool:
-        return "ecg" in Group(self.kind).kinds
+        return self.kind in ("ecg", AUTO)
 
     def share_of(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Of the options that were given for all groups, those that concern this one."""
@@ -108,12 +111,29 @@ class CleaningConfig(_Options):
     )
 
     @property
-    def groups(self) -> list[Group]:
+    def group_fields(self) -> list[dict[str, Any]]:
+        """The groups as plain data, for which no pipeline is loaded."""
         shared = self.given_options
         return [
-            Group(group.kind, tuple(group.channels), group.type, group.share_of(shared) | group.given_options)
+            {
+                "kind": group.kind,
+                "channels": tuple(group.channels),
+                "type": group.type,
+                "options": group.share_of(shared) | group.given_options,
+            }
             for group in self.group
-        ] or [Group(self.kind, options=shared)]
+        ] or [{"kind": self.kind, "options": shared}]
+
+    @property
+    def groups(self) -> list["Group"]:
+        from streamemd.pipeline.groups import Group
+
+        return [Group(**fields) for fields in self.group_fields]
+
+    def check_groups(self) -> None:
+        from streamemd_nodes.group_checks import check_groups
+
+        check_groups(self.groups)
 
 
 class NodeConfig(CleaningConfig):
@@ -159,6 +179,15 @@ class NodeConfig(CleaningConfig):
         return min(cores, _MOST_USUAL_WORKERS) if self.is_sink and cores > 1 else 0
 
     @property
+    def has_triggers(self) -> bool:
+        return any(fields["options"].get("triggers") for fields in self.group_fields)
+
+    @property
+    def leaves_all_to_workers(self) -> bool:
+        """Then the node loads no pipeline, not even to check the groups: its first worker does that."""
+        return bool(self.local_workers) and not (self.scheduler or self.has_triggers)
+
+    @property
     def wait_seconds(self) -> float:
         """A sink has no one source that could be missing, so by default it waits for ever."""
         return self.wait or (math.inf if self.is_sink else _DEFAULT_WAIT_SECONDS)
@@ -181,6 +210,8 @@ def load_config(path: Path | None, flags: Mapping[str, Any]) -> NodeConfig:
     config = _checked(NodeConfig, _read_toml(path) if path else {}, flags, path)
     if config.scheduler and config.workers is not None:
         raise StreamemdError("with a scheduler the workers are the cluster's; leave out 'workers'")
+    if not config.leaves_all_to_workers:
+        config.check_groups()
     return config
 
 
@@ -188,7 +219,9 @@ def load_cleaning(path: Path | None, flags: Mapping[str, Any]) -> CleaningConfig
     """Likewise for recordings. A node's file serves as it is: its addresses and workers are passed over."""
     unused = KEYS.keys() - CleaningConfig.model_fields.keys() | {"scheduler"}
     settings = {key: value for key, value in (_read_toml(path) if path else {}).items() if key not in unused}
-    return _checked(CleaningConfig, settings, flags, path)
+    config = _checked(CleaningConfig, settings, flags, path)
+    config.check_groups()
+    return config
 
 
 def _checked(
@@ -201,13 +234,7 @@ def _checked(
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         lines = dict.fromkeys(_explain(problem["loc"], settings, flags, path) for problem in problems)
         raise StreamemdError("\n".join(lines)) from None
-    if config.group:
-        config = _settle_groups(config, flags, path)
-    for number, group in enumerate(config.groups, 1):
-        with naming_group(number, group):
-            group.check()
-    group_with_triggers(config.groups)
-    return config
+    return _settle_groups(config, flags, path) if config.group else config
 
 
 def _settle_groups(config: _Config, flags: Mapping[str, Any], path: Path | None) -> _Config:

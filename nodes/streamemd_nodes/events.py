@@ -13,8 +13,6 @@ TRIGGERS = "triggers"  # the product that a node makes where the samples arrive
 # Raw samples that a source cannot yet number for sure, and will give again. No message can have this name.
 PREVIEW = "raw/preview"
 
-_BYTES_AN_EVENT = 1000  # about what Python spends on one beside its samples
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -68,6 +66,10 @@ class Samples:
     arrival: float | None = None  # of its last sample, if a source held it back; on the local clock
     opens: str | None = None  # the products' `run`, if one begins here and the triggers have named it
 
+    @property
+    def length(self) -> int:
+        return len(self.data)
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -104,11 +106,6 @@ def local_times(event: Samples | Rows) -> Floats | None:
     if isinstance(event, LocalSamples | LocalRows) and event.local_times is not None:
         return event.local_times
     return event.times
-
-
-def size_of(event: Event) -> int:
-    """About the bytes that it takes in a queue."""
-    return _BYTES_AN_EVENT + (event.data.nbytes + 8 * len(event.data) if isinstance(event, Samples) else 0)
 
 
 class Source(Protocol):

@@ -78,7 +78,7 @@ def test_a_file_saved_on_windows(load, encoding):
         ('from = "lsl://bed"\nto = []', "'to' must be"),
         ("", "'from' is missing"),
         (LEAST + "kind = ecg", "line 3"),
-        (LEAST + "delay = 0.1", "delay for ecg must be from 0.4"),
+        (LEAST + "delay = 0.1", "delay for ecg must be from 0.2"),
         (LEAST + "ensemble = 1", "ensemble must be"),
         (LEAST + "modes = 99", "modes must be"),
         (LEAST + "remove = 'blinks'", "for eeg only"),

@@ -4,6 +4,7 @@ import math
 import sys
 from dataclasses import replace
 
+import msgpack
 import numpy as np
 import pytest
 from streamemd_nodes.cli import main
@@ -13,7 +14,7 @@ from streamemd_nodes.node.dispatcher import Dispatcher
 from streamemd_nodes.node.inbox import Inbox
 from streamemd_nodes.timeline import overload
 from streamemd_nodes.timeline.processor import Processor
-from streamemd_nodes.transports import limits
+from streamemd_nodes.transports import limits, messages
 from streamemd_nodes.workers.jobs import Job, Turn, pack, unpack
 from streamemd_nodes.workers.pool import InProcess
 from streamemd_nodes.workers.runner import JobRunner
@@ -181,6 +182,24 @@ def test_small_blocks_are_joined_but_never_across_a_gap(two_leads):
     assert (turn.behind, inbox.bytes) == ([8, 4], 0)
 
 
+@pytest.mark.parametrize("form", [{"dtype": "<f4"}, {"dtype": "<i2", "gain": [0.5, 2]}])
+def test_packets_that_are_decoded_together_give_what_each_gives_alone(form):
+    lazy, eager, index = Inbox("bed"), Inbox("bed"), 0
+    changes = {4: {"time": 99.0}, 7: {"run": 2}, 9: {"time": None}, 10: {"time": None}, 13: {"index": 5000}}
+    for number, length in enumerate([5, 5, 3, 5, 5, 5, 0, 5, 5, 5, 5, 5, 5, 5, 7, 600]):
+        data = np.arange(index, index + 2 * length).astype(form["dtype"]).tobytes()
+        body = {"v": 1, "type": "samples", "fs": 250, "channels": ["a", "b"], "data": data, "seq": number}
+        body |= form | {"index": index, "time": 1e9 + index / 250} | changes.get(number, {})
+        frames, index = [b"bed/raw/", msgpack.packb(body)], index + length
+        lazy.put(messages.parse(frames), number / 100)
+        eager.put(messages.decode(frames), number / 100)
+    while eager:
+        assert (lazy.samples, lazy.bytes) == (eager.samples, eager.bytes)
+        got, wanted = lazy.take(1, 1.0), eager.take(1, 1.0)
+        assert got.behind == wanted.behind
+        np.testing.assert_equal([*map(vars, got.events)], [*map(vars, wanted.events)])
+
+
 def test_what_is_sure_to_be_dropped_goes_in_one_turn():
     inbox = Inbox("flood")
     for number, block in enumerate(blocks(np.zeros((20_000, 2)), "flood", 1000)):
@@ -266,7 +285,7 @@ def test_overloaded_sensors_leave_the_spare_alone(two_leads, monkeypatch):
         rig.work()
     assert all(stream.outlet.is_lowered for stream in rig.streams.values())
     rig.tick()
-    assert not any(stream.moving for stream in rig.streams.values())
+    assert not any(stream.leaving for stream in rig.streams.values())
 
 
 def test_a_sensor_that_comes_back_wide_is_flushed_and_leaves_its_neighbours(two_leads, expected):

@@ -106,7 +106,7 @@ def test_each_shipped_config_serves_one_replay_after_another(start, address, rec
 def test_the_demo_cleans_its_sensor(start):
     output = start("demo", "--seconds", 4, "--no-monitor").finish()
     assert "Sent 2000 samples (4.0 s); 2000 came back cleaned." in output
-    assert output.index("Compiling") < output.index("receiving") < output.index("load")
+    assert output.index("receiving") < output.index("load")
     before, after = map(int, re.search(r"(\d+) uV in, (\d+) uV out", output).groups())
     assert after < before
 

@@ -21,7 +21,6 @@ from streamemd_nodes.interrupts import STOP_SIGNALS, stop_on_interrupt
 from streamemd_nodes.workers import local
 
 import streamemd
-from streamemd.pipeline.groups import Group
 
 
 @pytest.fixture
@@ -87,7 +86,7 @@ def test_ctrl_c_does_not_reach_a_worker_that_is_starting(monkeypatch, capfd):
             self.send_signal(signal.SIGINT)
 
     monkeypatch.setattr(local, "_Process", Interrupted)
-    with local.local_workers(1, [Group("generic")]) as pool:
+    with local.local_workers(1, [{"kind": "generic"}]) as pool:
         assert len(pool.workers) == 1
     assert not capfd.readouterr().err
 

@@ -9,8 +9,6 @@ from nodes.clients import PATIENCE
 from streamemd_nodes.workers import link
 from streamemd_nodes.workers.local import local_workers
 
-from streamemd.pipeline.groups import Group
-
 OPENINGS = {
     "workers": "link.Link('127.0.0.1', [])",
     "output": "open_output(parse_address(sys.argv[1], bind=True))",
@@ -47,7 +45,7 @@ def test_a_program_exits_though_its_context_never_ends(address, opening):
 
 def test_nothing_is_sent_to_workers_that_were_killed(monkeypatch):
     sent = []
-    with local_workers(1, [Group("generic")]) as pool:
+    with local_workers(1, [{"kind": "generic"}]) as pool:
         assert len(pool.workers) == 1
         monkeypatch.setattr(link.Link, "_send", lambda *message: sent.append(message))
     assert not sent

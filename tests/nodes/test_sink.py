@@ -62,8 +62,17 @@ def test_local_workers_give_what_process_gives_and_flush_on_sigterm(start, addre
     reports = len(ward.got["cot/status"])
     ward.read_until(lambda: len(ward.got["cot/status"]) > reports)
     page = build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/metrics").read().decode()
-    for line in ('samples_received_total{stream="cot"} 3075.0', "workers 3.0", "refusals_total 1.0"):
+    for line in (
+        'samples_received_total{stream="cot"} 3075.0',
+        "workers 3.0",
+        "refusals_total 1.0",
+        "streams_refused 0.0",
+    ):
         assert f"streamemd_{line}" in page
+    if psutil.LINUX:
+        assert not [
+            part for part in psutil.Process(node.process.pid).memory_maps() if "llvmlite" in part.path
+        ]
     workers = psutil.Process(node.process.pid).children()
     for process in (*workers, node.process):  # as a service manager may
         process.send_signal(signal.SIGTERM)
@@ -117,15 +126,56 @@ def test_sensors_are_served_while_a_wide_streams_worker_is_stuck(start, ward, tw
     assert [len(ward.runs(bed)) for bed in BEDS] == [1, 1]
 
 
-def test_streams_move_when_a_dask_worker_is_killed(start, ward, two_leads):
+def test_a_worker_checks_the_settings_for_its_node(start, ward):
+    node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--workers", 1, "--delay", 0.01)
+    assert "error: delay for ecg must be" in node.finish(1)
+
+
+@pytest.fixture(scope="module")
+def dask():
     distributed = pytest.importorskip("distributed")
     on_loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **on_loopback) as dask:
-        scheduler = dask.scheduler_address
-        node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--scheduler", scheduler)
-        lose_a_worker(ward, node, two_leads[:, 0], psutil.Process(dask.workers[0].pid).kill)
-        node.interrupt()
-        node.finish()
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **on_loopback) as made:
+        yield made
+
+
+def test_two_sinks_share_a_cluster_and_feed_one_subscriber(start, address, ward, two_leads, dask):
+    sources, output = [ward.source, address("tcp")], address("tcp")
+    ward.subscriber.bind(output)
+    sinks = [
+        start(
+            "run",
+            "--from",
+            f"bind:{source}",
+            "--to",
+            f"connect:{output}",
+            "--scheduler",
+            dask.scheduler_address,
+        )
+        for source in sources
+    ]
+    with ward.sensor.context.socket(zmq.XPUB) as other:
+        other.rcvtimeo = ward.sensor.rcvtimeo
+        other.connect(sources[1])
+        for sensor in (ward.sensor, other):
+            sensor.recv()  # both sinks now hold both workers
+        for sensor, bed, lead in zip((ward.sensor, other), BEDS, two_leads.T, strict=True):
+            for body in (message(lead, 0, lossless=True), msgpack.packb({"v": 1, "type": "end"})):
+                sensor.send_multipart([f"{bed}/raw/".encode(), body])
+        ward.read_until(lambda: all(ward.of(f"{bed}/clean", "end") for bed in BEDS))
+    for sink, bed, lead in zip(sinks, BEDS, two_leads.T, strict=True):
+        clean = np.frombuffer(b"".join(block["data"] for block in ward.of(f"{bed}/clean", "samples")), "<f4")
+        np.testing.assert_array_equal(clean, streamemd.process(lead, FS).clean.astype(np.float32))
+        sink.interrupt()
+        assert f"{bed}: ended; 3075 samples received, 3075 published" in sink.finish()
+
+
+def test_streams_move_when_a_dask_worker_is_killed(start, ward, two_leads, dask):
+    scheduler = dask.scheduler_address
+    node = start("run", "--from", f"bind:{ward.source}", "--to", ward.output, "--scheduler", scheduler)
+    lose_a_worker(ward, node, two_leads[:, 0], psutil.Process(dask.workers[0].pid).kill)
+    node.interrupt()
+    node.finish()
 
 
 def test_a_scheduler_that_comes_back_is_found_again(monkeypatch):
@@ -139,7 +189,7 @@ def test_a_scheduler_that_comes_back_is_found_again(monkeypatch):
 def test_a_worker_without_the_key_cannot_join(monkeypatch):
     monkeypatch.setattr(link, "_ORPHANED_SECONDS", 0.5)
     monkeypatch.setattr(link, "_HELLO_SECONDS", 0.5)
-    with ThreadPoolExecutor(2) as threads, closing(link.Link("127.0.0.1", [Group("ecg")])) as pool:
+    with ThreadPoolExecutor(2) as threads, closing(link.Link("127.0.0.1", [{"kind": "ecg"}])) as pool:
         stranger = threads.submit(link.serve, pool.endpoint, zmq.curve_keypair()[0].decode())
         threads.submit(link.serve, pool.endpoint, pool.key)
         deadline = time.monotonic() + PATIENCE

@@ -1,8 +1,10 @@
-"""Sensors as a user would write them, with pyzmq and msgpack alone."""
+"""Simulated sensors, with nothing of the node's code."""
 
-import heapq
+import math
+import socket as sockets
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import msgpack
@@ -19,7 +21,12 @@ _PATIENTS = 10
 _STAGGER_SECONDS = 3.0
 _TICK_SECONDS = 0.01  # waking for each packet would take a share of the cores that are under test
 _REPLAY_BLOCK = 8192
-_MORE = int(zmq.SNDMORE)
+# ZMTP 3.0 (rfc.zeromq.org/spec/23): a greeting that asks for no encryption, and a publisher's READY.
+_GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
+_READY = b"\x04\x19\x05READY\x0bSocket-Type\0\0\0\x03PUB"
+_SUBSCRIPTION = b"\x00\x01\x01"  # to every topic
+_PATIENCE_SECONDS = 180  # a first start compiles
+_FIXED = {"v": 1, "type": "samples", "fs": FS, "channels": ["II"], "dtype": "<f4"}
 _END = msgpack.packb({"v": 1, "type": "end"})
 
 
@@ -30,31 +37,53 @@ def noisy_lead(seed: int) -> Floats:
     return samples + ecg_noise(len(samples), FS, white=0.03, mains=0.03, muscle=0.02, wander=0.05, seed=seed)
 
 
+class _Sensor:
+    """Writes ZeroMQ's frames itself, since libzmq would take more of the cores under test than the node."""
+
+    def __init__(self, endpoint: str, name: str, lead: bytes, shift: int) -> None:
+        self.start = 0.0
+        topic = f"{name}/raw/".encode()
+        self._opening = bytes([1, len(topic)]) + topic + b"\x02"  # then the second frame's length
+        self._lead, self._shift = lead, shift
+        self._socket = _dial(endpoint)
+
+    def send(self, index: int, length: int, pack: Callable[[Any], bytes]) -> None:
+        at = 4 * (self._shift + index) % len(self._lead)
+        data = self._lead[at : at + 4 * length]
+        while len(data) < 4 * length:
+            data += self._lead[: 4 * length - len(data)]
+        self._write(pack({**_FIXED, "time": self.start + index / FS, "index": index, "data": data}))
+
+    def end(self) -> None:
+        self._write(_END)
+        self._socket.close()
+
+    def _write(self, body: bytes) -> None:
+        self._socket.sendall(self._opening + len(body).to_bytes(8) + body)
+
+
 def send_live(endpoint: str, count: int, seconds: float, packet: int, wide_channels: int) -> None:
     """Each has its own connection and its own moment to start, and stamps by the monotonic clock."""
-    leads = [noisy_lead(seed) for seed in range(min(count, _PATIENTS))]
-    rng, total = np.random.default_rng(0), round(seconds * FS)
-    with zmq.Context() as context:
-        sockets = [_connect(context, endpoint, {}) for _ in range(count)]
-        if wide_channels:
-            threading.Thread(target=_send_wide, args=(endpoint, wide_channels, seconds)).start()
-        starts = (time.monotonic() + rng.uniform(0, _STAGGER_SECONDS, count)).tolist()
-        shifts = rng.integers(0, _LOOP_SECONDS * FS, count).tolist()
-        due = sorted((start + (packet - 1) / FS, number, 0) for number, start in enumerate(starts))
-        while due:
-            when, number, index = heapq.heappop(due)
-            if (early := when - time.monotonic()) > 0:
+    leads = [noisy_lead(seed).astype("<f4").tobytes() for seed in range(min(count, _PATIENTS))]
+    rng, total, period = np.random.default_rng(0), round(seconds * FS), packet / FS
+    shifts = rng.integers(0, _LOOP_SECONDS * FS, count).tolist()
+    sensors = [_Sensor(endpoint, f"bed{n}", leads[n % len(leads)], shifts[n]) for n in range(count)]
+    if wide_channels:
+        threading.Thread(target=_send_wide, args=(endpoint, wide_channels, seconds)).start()
+    began, pack, rota = time.monotonic(), msgpack.Packer().pack, []
+    for sensor, offset in zip(sensors, rng.uniform(0, _STAGGER_SECONDS, count).tolist(), strict=True):
+        sensor.start = began + offset
+        rota.append((offset % period, int(offset // period), sensor))
+    rota.sort(key=lambda place: place[0])
+    for lap in range(math.ceil(_STAGGER_SECONDS / period) + math.ceil(total / packet)):
+        for phase, first_lap, sensor in rota:
+            if not 0 <= (index := (lap - first_lap) * packet) < total:
+                continue
+            if (early := began + lap * period + phase + (packet - 1) / FS - time.monotonic()) > 0:
                 time.sleep(max(early, _TICK_SECONDS))
-            topic, stop = f"bed{number}/raw/".encode(), min(index + packet, total)
-            data = _looped(leads[number % len(leads)], shifts[number] + index, stop - index)
-            sockets[number].send(topic, _MORE)
-            sockets[number].send(_message(index, data, time=starts[number] + index / FS))
-            if stop < total:
-                heapq.heappush(due, (when + packet / FS, number, stop))
-            else:
-                sockets[number].send_multipart([topic, _END])
-        for socket in sockets:
-            socket.close()
+            sensor.send(index, min(packet, total - index), pack)
+            if index + packet >= total:
+                sensor.end()
 
 
 def send_fast(endpoint: str, seconds: float) -> None:
@@ -90,10 +119,29 @@ def _connect(context: zmq.Context, endpoint: str, options: dict[int, int]) -> zm
     return socket
 
 
+def _dial(endpoint: str) -> sockets.socket:
+    """Returns once the node has subscribed."""
+    host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while (socket := sockets.socket()).connect_ex((host, int(port))):
+        socket.close()
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"no node listens on {endpoint}")
+        time.sleep(0.1)
+    socket.setsockopt(sockets.IPPROTO_TCP, sockets.TCP_NODELAY, 1)
+    socket.sendall(_GREETING)
+    with socket.makefile("rb") as answer:
+        answer.read(len(_GREETING))
+        socket.sendall(_READY)
+        answer.read(answer.read(2)[1])  # the node's own READY
+        if answer.read(len(_SUBSCRIPTION)) != _SUBSCRIPTION:
+            raise ConnectionError(f"{endpoint} did not subscribe to every topic, as a sink does")
+    return socket
+
+
 def _looped(lead: Floats, start: int, length: int) -> Floats:
     return lead.take(np.arange(start, start + length) % len(lead))
 
 
 def _message(index: int, data: Floats, **more: Any) -> bytes:
-    fixed = {"v": 1, "type": "samples", "fs": FS, "channels": ["II"], "dtype": "<f4"}
-    return msgpack.packb(fixed | more | {"index": index, "data": data.astype("<f4").tobytes()})
+    return msgpack.packb(_FIXED | more | {"index": index, "data": data.astype("<f4").tobytes()})

@@ -40,31 +40,32 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
     from streamemd_nodes.transports.recorder import RecordedSource, Recorder
     from streamemd_nodes.workers.cluster import cluster_workers
     from streamemd_nodes.workers.local import local_workers
-    from streamemd_nodes.workers.warming import compile_kernels
 
     config = load_config(arguments.config, given_flags(vars(arguments)))
     origin, destinations = config.source_address, config.output_addresses
     keys = Keys.load(config.key, config.allow, config.server_key)
-    stop, groups, pool = Flag(), config.groups, None
+    stop, pool = Flag(), None
+    groups = [] if config.leaves_all_to_workers else config.groups
     # Signals are handled until all is closed, or a late one would cut off the end of a recording.
     with ExitStack() as handling, ExitStack() as stack:
         # Sockets come first: a port in use shows at once, and peers find each other during compilation.
         opened = (open_output(to, keys, lsl_lone_p=config.lsl_lone_p) for to in destinations)
         outputs = [stack.enter_context(closing(HeldOutput(output))) for output in opened]
-        previews = any(group.has_triggers for group in groups)
-        source = stack.enter_context(closing(open_source(origin, keys, previews=previews)))
+        source = stack.enter_context(closing(open_source(origin, keys, previews=config.has_triggers)))
         if recorders := [stack.enter_context(closing(Recorder(path))) for path in config.log_files]:
             source = RecordedSource(source, recorders)
             outputs += map(HeldOutput, recorders)
         metrics = stack.enter_context(serve_metrics(config.metrics)) if config.metrics else None
         if config.scheduler:
-            pool = stack.enter_context(cluster_workers(config.scheduler, groups))
-        else:
-            compile_kernels(groups=groups)  # once, and the workers find it cached
-            if config.local_workers:
-                spare = config.is_sink
-                log.info("Starting workers: %d%s...", config.local_workers, " and a spare" if spare else "")
-                pool = stack.enter_context(local_workers(config.local_workers, groups, spare=spare))
+            pool = stack.enter_context(cluster_workers(config.scheduler, config.group_fields))
+        elif groups:
+            from streamemd_nodes.workers.warming import compile_kernels
+
+            compile_kernels(groups=groups)  # once, and any workers find it cached
+        if config.local_workers and not config.scheduler:
+            count, spare = config.local_workers, config.is_sink
+            log.info("Starting workers: %d%s...", count, " and a spare" if spare else "")
+            pool = stack.enter_context(local_workers(count, config.group_fields, spare=spare))
         node = Node(
             source, outputs, groups, console.show_status, sink=config.is_sink, pool=pool, metrics=metrics
         )

@@ -11,6 +11,7 @@ import numpy as np
 from streamemd.base.arrays import Floats
 from streamemd_nodes.clocks.arrivals import TOLERANCE_SECONDS, Arrivals
 from streamemd_nodes.clocks.habit import Habit, learn
+from streamemd_nodes.clocks.stamps import widest_stray
 
 _RESET_SECONDS = 3600.0  # stamps that leap further were set, whatever the arrivals say
 _KEPT_SECONDS, _FEWEST_KEPT, _MOST_KEPT = 8.0, 256, 2**17
@@ -47,7 +48,7 @@ class SenderClock:
         steady = stamps + self._shift if self._shift else stamps
         joined = steady - self._skipped
         steps = np.concatenate([self._past[-1][-1:] if self._past else joined[:1] - period, joined])
-        if np.abs(steps[1:] - steps[:-1] - period).max() > period / 2:
+        if widest_stray(steps, period) > period / 2:
             steady = stamps + self._shifts(joined, None if arrival is None else arrival - steady[-1])
             joined = steady - self._skipped
         self._past.append(joined)

@@ -1,8 +1,10 @@
 """Remembers when each recent sample was taken, and evens out stamps that cannot be right."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from streamemd.base.arrays import Floats, Indices
+from streamemd.base.arrays import Floats
 
 _KEPT_SECONDS = 30.0  # rows may point at samples that are already published
 _UNEVEN = 0.5  # of a period: a step between stamps that is further from it is bunching or jitter
@@ -10,6 +12,13 @@ _SLEW = 0.1  # how much faster or slower evened stamps may run to meet the given
 _LEAP_SECONDS = 0.25
 _EARLY_SHARE = 0.02  # a stamp is often late and seldom early, so the earliest tell the truth
 _LOOK_AHEAD_SECONDS = 1.0
+
+
+def widest_stray(times: Floats, period: float) -> float:
+    """How far from the period a step between these stamps gets."""
+    steps = times[1:] - times[:-1]
+    # On so few values these take a fraction of the time of `max` and `min`.
+    return max(steps.item(steps.argmax()) - period, period - steps.item(steps.argmin()))
 
 
 class Stamps:
@@ -26,7 +35,7 @@ class Stamps:
             unneeded = self._settled - round(_KEPT_SECONDS * self._fs) - self._first
             skip = min(max(unneeded, 0), max(self._count - 1, 0))
             kept = self._times[skip : self._count]
-            self._times = np.concatenate([kept, np.empty(len(kept) + 2 * len(times))])
+            self._times = np.concatenate([kept, np.empty(len(kept) // 8 + 2 * len(times))])
             self._first += skip
             self._count = len(kept)
         self._times[self._count : self._count + len(times)] = times
@@ -42,14 +51,16 @@ class Stamps:
         self._settled = stop
         return self._times[first:last].copy()
 
-    def at(self, indices: Indices) -> Floats:
-        offsets = indices - self._first
-        nearest = np.clip(offsets, 0, self._count - 1)
-        return self._times[nearest] + (offsets - nearest) / self._fs
+    def at(self, numbers: Iterable[int]) -> Floats:
+        """For a window's few rows, where NumPy's calls would cost more than this loop."""
+        times = []
+        for number in numbers:
+            nearest = min(max(number - self._first, 0), self._count - 1)
+            times.append(self._times.item(nearest) + (number - self._first - nearest) / self._fs)
+        return np.array(times)
 
     def _is_even(self, first: int, last: int, period: float) -> bool:
-        steps = self._times[first + 1 : last] - self._times[first : last - 1]
-        return bool((np.abs(steps - period) <= _UNEVEN * period).all())
+        return last - first < 2 or widest_stray(self._times[first:last], period) <= _UNEVEN * period
 
     def _even_out(self, first: int, last: int, ahead: int, period: float) -> None:
         given, length = self._times[first : min(last + ahead, self._count)], last - first

@@ -57,6 +57,8 @@ class Board:
         known = SIGNALS if isinstance(event, Samples) else TABLES if isinstance(event, Rows) else ("clean",)
         if isinstance(event, Begin) or product not in known:
             return
+        if isinstance(event, Rows) and any(row.get("admitted") == 0 for row in event.rows):
+            return  # a refused stream has nothing to show, and its last run should stay on show as ended
         with self._lock:
             stream = self._streams.get(name)
             if stream is None or _is_new_run(stream, event):

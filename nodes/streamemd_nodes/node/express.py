@@ -1,18 +1,21 @@
 """Publishes each stream's triggers as its samples arrive, before they join any queue."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from streamemd.base.errors import StreamemdError
-from streamemd.pipeline.groups import NO_ECG_FOR_TRIGGERS, Group, ecg_columns
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import Begin, End, Event, Layout, LocalRows, Samples
 from streamemd_nodes.notes import Note
 from streamemd_nodes.timeline.runs import continues
-from streamemd_nodes.timeline.triggers import Triggers
 from streamemd_nodes.transports import limits
 from streamemd_nodes.workers.jobs import Input
-from streamemd_nodes.workers.warming import warm_up_triggers
+
+# Only a node with triggers loads the pipelines for them.
+if TYPE_CHECKING:
+    from streamemd.pipeline.groups import Group
+    from streamemd_nodes.timeline.triggers import Triggers
 
 _RECENT_TRIGGERS = 5
 
@@ -24,7 +27,7 @@ class _Lane:
     run: str | None  # the sender's
     layout: Layout
     heard: float
-    triggers: Triggers | None = None  # None if it can have none, or has ended
+    triggers: "Triggers | None" = None  # None if it can have none, or has ended
     is_over: bool = False
     latencies: list[float] = field(default_factory=list)  # of the last few, from the R peak
     overheads: list[float] = field(default_factory=list)  # and from the arrival of the deciding block
@@ -42,15 +45,18 @@ class _Lane:
 
 
 class Express:
-    """With no group, it does nothing. A detector outlives its stream's workers, so no beat comes twice."""
+    """Without triggers, it does nothing. A detector outlives its stream's workers, so no beat comes twice."""
 
     def __init__(
-        self, group: Group | None, send: Callable[[Event], None], tell: Callable[[Note], None]
+        self, groups: Sequence["Group"], send: Callable[[Event], None], tell: Callable[[Note], None]
     ) -> None:
-        self.is_on = group is not None
-        self._group, self._send, self._tell = group, send, tell
+        self._group = next((group for group in groups if group.has_triggers), None)
+        self.is_on = self._group is not None
+        self._send, self._tell = send, tell
         self._lanes: dict[str, _Lane] = {}
         if self.is_on:
+            from streamemd_nodes.workers.warming import warm_up_triggers
+
             warm_up_triggers()
 
     def take(self, event: Input) -> Input:
@@ -115,7 +121,10 @@ class Express:
         self._lanes = {name: lane for name, lane in self._lanes.items() if lane.triggers}
         return len(self._lanes) < limits.MAX_STREAMS
 
-    def _open(self, first: Begin | Samples, group: Group) -> Triggers | None:
+    def _open(self, first: Begin | Samples, group: "Group") -> "Triggers | None":
+        from streamemd.pipeline.groups import NO_ECG_FOR_TRIGGERS, ecg_columns
+        from streamemd_nodes.timeline.triggers import Triggers
+
         layout = first.layout
         try:
             if columns := ecg_columns(group, layout.channels, layout.types, layout.units, layout.content):

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _OF_THE_NODE = {
     "load": ("load_ratio", "Share of the workers' time that is spent on pipelines"),
     "streams": ("streams", "Streams being served"),
+    "waiting": ("streams_refused", "Streams that are refused until there is room"),
     "workers": ("workers", "Workers that are ready"),
     "refusals": ("refusals_total", "Messages and streams that were refused"),
     "faults": ("faults_total", "Pipelines lost to an exception or with their worker"),
@@ -25,6 +26,7 @@ _OF_A_STREAM = {
     "measured_delay": ("measured_delay_seconds", "The longest that a sample has lately been in the node"),
     "trigger_latency": ("trigger_latency_seconds", "The longest, lately, from an R peak to its trigger"),
     "ensemble": ("ensemble_members", "ICEEMDAN's ensemble size at present"),
+    "admitted": ("admitted", "1 while it is served, and 0 while it is refused for lack of room"),
     "pending": ("samples_pending", "Samples in the pipeline"),
 } | {
     count: (f"samples_{count}_total", f"Samples {count} in this run")

@@ -5,19 +5,25 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from threading import Event as Flag
+from typing import TYPE_CHECKING
 
 from streamemd.base.errors import StreamemdError
-from streamemd.pipeline.groups import Group, group_with_triggers
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import PREVIEW, RAW, Event, Rows, Source
 from streamemd_nodes.node.dispatcher import Dispatcher
 from streamemd_nodes.node.express import Express
+from streamemd_nodes.node.lobby import Waiting
 from streamemd_nodes.node.metrics import Metrics
+from streamemd_nodes.node.placement import Stream
 from streamemd_nodes.node.status import status_line
 from streamemd_nodes.notes import Note
 from streamemd_nodes.transports.hold import HeldOutput
 from streamemd_nodes.transports.messages import MessageError
+from streamemd_nodes.transports.packets import Packet, PacketSource
 from streamemd_nodes.workers.pool import InProcess, InThread, Pool
+
+if TYPE_CHECKING:
+    from streamemd.pipeline.groups import Group
 
 log = logging.getLogger(__name__)
 
@@ -38,13 +44,15 @@ class Node:
 
     A stream that cannot be served stops the node only if nothing has been served yet and the node
     is no sink: then the settings are wrong, and waiting would not help.
+
+    With a pool, `groups` are needed only for triggers.
     """
 
     def __init__(
         self,
         source: Source,
         outputs: Sequence[HeldOutput],
-        groups: Sequence[Group],
+        groups: Sequence["Group"],
         show_status: Callable[[str], None],
         *,
         sink: bool = False,
@@ -56,7 +64,11 @@ class Node:
         self._show_status = show_status
         self._sink = sink
         self._metrics = metrics
-        self._express = Express(group_with_triggers(groups), self._send, self._tell)
+        self._express = Express(groups, self._send, self._tell)
+        # Triggers need each packet's samples at once; windows can wait, and have many decoded together.
+        self._next: Callable[[float], Event | Packet | None] = source.read
+        if isinstance(source, PacketSource) and not self._express.is_on:
+            self._next = source.read_packet
         self._thread = InThread(groups) if self._express.is_on and pool is None else None
         self._is_local = pool is None and self._thread is None
         pool = pool or self._thread or InProcess(groups)
@@ -94,7 +106,8 @@ class Node:
 
     def _is_done(self) -> bool:
         is_holding = any(output.is_holding for output in self._outputs)
-        return self._dispatcher.has_served and not self._dispatcher.streams and not is_holding
+        dispatcher = self._dispatcher
+        return dispatcher.has_served and not (dispatcher.streams or dispatcher.lobby.waiting or is_holding)
 
     def _round(self) -> None:
         began, dispatcher = local_clock(), self._dispatcher
@@ -104,24 +117,29 @@ class Node:
             is_dry = self._read(0.0)
         else:
             is_dry = self._read(_REPLY_SECONDS if dispatcher.has_work else _POLL_SECONDS)
+        dispatcher.admission.input_ran_dry |= is_dry or dispatcher.must_wait
         dispatcher.work()
         if ((gathers and is_dry) or dispatcher.must_wait) and not (self._is_local and dispatcher.has_work):
             time.sleep(max(0.0, began + _GATHER_SECONDS - local_clock()))
 
     def _read(self, timeout: float) -> bool:
         """Queue what has arrived. True if that was all of it."""
-        deadline = math.inf
-        while not self._dispatcher.must_wait and local_clock() < deadline:
+        deadline, dispatcher = math.inf, self._dispatcher
+        while not dispatcher.must_wait and time.perf_counter() < deadline:
             try:
-                if (event := self._source.read(timeout)) is None:
+                if (event := self._next(timeout)) is None:
                     return True
-                if event.topic.product in (RAW, PREVIEW) and not isinstance(event, Rows):
+                if isinstance(event, Packet):
+                    if event.topic.product == RAW:
+                        dispatcher.accept(event)
+                elif event.topic.product in (RAW, PREVIEW) and not isinstance(event, Rows):
                     event = self._express.take(event)
                     if event.topic.product == RAW:
-                        self._dispatcher.accept(event)
+                        dispatcher.accept(event)
             except StreamemdError as error:
                 self._refuse(error)
-            timeout, deadline = 0.0, min(deadline, local_clock() + _READ_SECONDS)
+            if deadline == math.inf:
+                timeout, deadline = 0.0, time.perf_counter() + _READ_SECONDS
         return False
 
     def _send(self, event: Event) -> None:
@@ -153,9 +171,11 @@ class Node:
         for output in self._outputs:
             output.tend()
         for stream in dispatcher.streams.values():
-            if not stream.inbox and now > stream.heard + max(_SILENCE_SECONDS, 3 * stream.block_seconds):
+            if _is_silent(stream, now) and not stream.inbox:
                 dispatcher.end(stream, "fell silent")
                 self._express.end(stream.outlet.stream)
+        for waiting in dispatcher.lobby.waiting.values():
+            waiting.has_ended |= _is_silent(waiting, now)
         self._express.forget(dispatcher.streams, now - _SILENCE_SECONDS)
         if now >= self._next_status:
             self._next_status = now + _STATUS_SECONDS
@@ -168,14 +188,16 @@ class Node:
         outlets = [stream.outlet for stream in dispatcher.streams.values()]
         vitals = {outlet.stream: outlet.vitals for outlet in outlets if outlet.vitals}
         rows = {outlet.stream: outlet.publish_status() for outlet in outlets if outlet.vitals}
+        refused = dispatcher.lobby.publish_status(dispatcher.streams, local_clock())
         if self._metrics:
             node = {"load": dispatcher.meter.load, "streams": len(rows), "workers": dispatcher.workers}
-            self._metrics.show(node | {"refusals": self._refusals, "faults": dispatcher.faults}, rows)
+            node |= {"waiting": len(refused), "refusals": self._refusals, "faults": dispatcher.faults}
+            self._metrics.show(node, rows | refused)
         if not dispatcher.workers:
             self._show_status("waiting for a worker")
         elif dispatcher.has_served:
             line = status_line(dispatcher.meter, vitals) if vitals else "waiting for the next stream"
-            self._show_status(line)
+            self._show_status(f"{len(refused)} streams refused | {line}" if refused else line)
 
     def _drain(self) -> None:
         """Take what has already arrived, though not for long: a fast sender never runs dry."""
@@ -187,13 +209,14 @@ class Node:
             self._dispatcher.work()
 
     def _flush(self) -> None:
+        dispatcher = self._dispatcher
         self._express.end_all()
-        if self._end_streams():
-            return
-        if count := self._dispatcher.discard_queued():
-            log.warning("%d queued samples could not be cleaned in time", count)
         if not self._end_streams():
-            log.warning("%d streams could not be flushed: no worker answered", len(self._dispatcher.streams))
+            if count := dispatcher.discard_queued():
+                log.warning("%d queued samples could not be cleaned in time", count)
+            if not self._end_streams():
+                log.warning("%d streams could not be flushed: no worker answered", len(dispatcher.streams))
+        dispatcher.empty_lobby()
 
     def _end_streams(self) -> bool:
         deadline, dispatcher = local_clock() + _FLUSH_SECONDS, self._dispatcher
@@ -210,3 +233,7 @@ class Node:
         self._refusals += 1
         name, colon, _ = str(error).partition(": ")  # most begin with their stream or topic
         self._tell(Note(name if colon else "", "refused", str(error)))
+
+
+def _is_silent(stream: Stream | Waiting, now: float) -> bool:
+    return now > stream.heard + _SILENCE_SECONDS and now > stream.heard + 3 * stream.block_seconds

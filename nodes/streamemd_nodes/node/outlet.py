@@ -9,6 +9,7 @@ import numpy as np
 
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.events import STATUS, Begin, End, Event, LocalRows, Samples, Topic, local_times
+from streamemd_nodes.node.inbox import Block
 from streamemd_nodes.node.status import Vitals
 from streamemd_nodes.workers.jobs import Report
 
@@ -31,6 +32,8 @@ class Outlet:
         self.refused = 0  # samples that found the queue full
         self.unserved = 0  # samples dropped before this run, for want of a working pipeline
         self.is_lowered = False  # by overload
+        self.awaits_packet = False  # its pipeline holds blocks that have overtaken one
+        self.lacking = 0.0  # samples that its pipeline must get before it gives any
         self._usual_ensemble = 0
         self._send, self._load, self._more_status = send, load, more_status
         self._topic = Topic(stream, STATUS)
@@ -40,8 +43,8 @@ class Outlet:
         self._measured_delay: float | None = None
         self._last_time = self._last_local_time = local_clock()
 
-    def note_arrival(self, block: Samples, now: float) -> None:
-        stop = block.index + len(block.data)
+    def note_arrival(self, block: Block, now: float) -> None:
+        stop = block.index + block.length
         if self._arrivals and stop < self._arrivals[-1][0] - _RESTART_SECONDS * block.layout.fs:
             self._arrivals.clear()
         if not self._arrivals or stop > self._arrivals[-1][0]:
@@ -64,7 +67,7 @@ class Outlet:
         if self._longest_delay >= 0:
             self._measured_delay, self._longest_delay = self._longest_delay, -math.inf
         row, begin = self._row(), self._begins[0]
-        times, local = np.array([[self._last_time], [self._last_local_time]])
+        times, local = np.array([self._last_time]), np.array([self._last_local_time])
         self._send(LocalRows(self._topic, begin.run, [row], begin.layout, times, local_times=local))
         return row
 
@@ -88,10 +91,12 @@ class Outlet:
             self.vitals.products = [begin.topic.product for begin in self._begins]
             self._usual_ensemble = report.figures["ensemble"]
         self.is_lowered = not report.last and report.figures["ensemble"] < self._usual_ensemble
-        self.vitals.figures = report.figures
+        figures = self.vitals.figures = report.figures
+        self.awaits_packet = report.awaits_packet
+        self.lacking = 0.0 if report.last else figures["delay"] * figures["fs"] - figures["pending"]
         if is_first:
             columns = tuple(name for name, value in self._row().items() if not isinstance(value, str))
-            self._send(Begin(self._topic, begin.run, begin.layout, begin.kind, columns))
+            self._send(Begin(self._topic, begin.run, begin.layout, columns=columns))
         if report.last:
             self.publish_status()
             self._send(End(self._topic, begin.run, self._last_time))
@@ -103,7 +108,7 @@ class Outlet:
         node = {"load": self._load(), "measured_delay": self._measured_delay, "refused": self.refused}
         figures = self.vitals.figures
         counts = {name: figures[name] + self.unserved for name in ("received", "dropped")}
-        return {**node, **figures, **counts, **self._more_status()}
+        return {**node, **figures, **counts, **self._more_status(), "admitted": True}
 
     def _measure(self, block: Samples) -> None:
         """The first sample of a block is the one that has waited longest."""

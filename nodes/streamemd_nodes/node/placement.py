@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from streamemd_nodes.events import Layout
+from streamemd_nodes.node.capacity import Capacity
 from streamemd_nodes.node.inbox import Inbox
 from streamemd_nodes.node.outlet import Outlet
 
@@ -21,14 +22,17 @@ class Stream:
     inbox: Inbox
     outlet: Outlet
     heard: float
+    layout: Layout | None = None
     weight: float = 0.0  # values a second
     is_wide: bool = False
+    is_lossless: bool = False
     block_seconds: float = 0.0
     ended: bool = False  # the last thing queued was an End
     worker: "Worker | None" = None
     in_line: bool = False  # waiting for a turn, or having one
+    lined_up: float = 0.0  # when
     handed_over: int = 0  # samples in that turn
-    moving: bool = False  # it leaves its worker when this run has ended
+    leaving: bool = False  # it leaves its worker when this run has ended
 
 
 @dataclass(eq=False)
@@ -37,10 +41,14 @@ class Worker:
     line: deque[Stream] = field(default_factory=deque)
     jobs: deque[list[Stream]] = field(default_factory=deque)  # those sent and not yet answered
     tick_due: bool = False
+    capacity: Capacity = field(default_factory=Capacity)
 
     @property
     def weight(self) -> float:
         return sum(stream.weight for stream in self.streams)
+
+    def has_room(self, more: float) -> bool:
+        return not self.streams or self.weight + more <= self.capacity.limit
 
 
 def weight_of(layout: Layout) -> float:
@@ -52,7 +60,14 @@ def is_wide(layout: Layout) -> bool:
 
 
 def choose_worker(stream: Stream, workers: Collection[Worker], quota: float) -> Worker:
-    return min(_open_to(stream.is_wide, workers, quota), key=lambda worker: worker.weight)
+    choices = open_to(stream.is_wide, workers, quota)
+    return min(choices, key=lambda worker: (not worker.has_room(stream.weight), worker.weight))
+
+
+def has_room(layout: Layout, workers: Collection[Worker], quota: float) -> bool:
+    """With no worker at all, a stream waits in its queue."""
+    choices = open_to(is_wide(layout), workers, quota)
+    return not workers or any(worker.has_room(weight_of(layout)) for worker in choices)
 
 
 def better_off_elsewhere(
@@ -60,18 +75,19 @@ def better_off_elsewhere(
 ) -> Iterator[Stream]:
     """Those of the streams that should leave for a worker with less to do, such as a replacement."""
     weights = {worker: worker.weight for worker in workers}
-    choices = {wide: _open_to(wide, workers, quota) for wide in (False, True)}
+    choices = {wide: open_to(wide, workers, quota) for wide in (False, True)}
     for stream in streams:
         if stream.worker is None or stream.ended:
             continue
         lightest = min(choices[stream.is_wide], key=weights.__getitem__)
-        if weights[stream.worker] - weights[lightest] > _WORTH_A_MOVE * stream.weight:
+        fits = not weights[lightest] or weights[lightest] + stream.weight <= lightest.capacity.limit
+        if fits and weights[stream.worker] - weights[lightest] > _WORTH_A_MOVE * stream.weight:
             weights[stream.worker] -= stream.weight
             weights[lightest] += stream.weight
             yield stream
 
 
-def _open_to(wide: bool, workers: Collection[Worker], quota: float) -> list[Worker]:
+def open_to(wide: bool, workers: Collection[Worker], quota: float) -> list[Worker]:
     """Those that have this sort of stream, and idle ones while the sort has fewer than its quota."""
     idle = [worker for worker in workers if not worker.streams]
     own = [w for w in workers if w.streams and any(stream.is_wide for stream in w.streams) == wide]

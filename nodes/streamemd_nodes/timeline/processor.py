@@ -3,12 +3,13 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 import streamemd
-from streamemd.base.arrays import Floats, Indices
+from streamemd.base.arrays import Floats
 from streamemd.base.arrays import Rows as Table
 from streamemd.base.errors import StreamemdError
 from streamemd.pipeline.groups import Group, GroupedPipeline
@@ -44,6 +45,7 @@ class Processor:
         self.stream = first.topic.stream
         self.layout: Layout = first.layout
         self._counts = Counts()
+        self._topic = cache(partial(Topic, self.stream))
         self._groups = [group.without_triggers() for group in groups]  # the node makes them itself
         self._now, self._tell = now, tell
         self._input_run = first.run
@@ -82,6 +84,11 @@ class Processor:
     def delay(self) -> float:
         """Seconds: the most that the output trails the input."""
         return float(self._pipeline.delay)
+
+    @property
+    def awaits_packet(self) -> bool:
+        """Only then can `tick` give anything."""
+        return self._reorder.held > 0
 
     def continues_with(self, event: Begin | Samples) -> bool:
         """False if the event belongs to a new run, which needs a new processor."""
@@ -263,7 +270,7 @@ class Processor:
         for product in self._pipeline.tables:
             if len(table := getattr(result, product)):
                 field = next((name for name in _POSITION_FIELDS if name in table.dtype.names), None)
-                marks: Indices = table[field] if field else np.full(len(table), start)
+                marks = table[field].tolist() if field else [start] * len(table)
                 times, local = self._stamps.at(marks), self._local_stamps.at(marks)
                 yield LocalRows(
                     self._topic(product), self._run, _as_maps(table), self.layout, times, local_times=local
@@ -290,9 +297,6 @@ class Processor:
     def _say(self, wording: str, *values: float, level: int = logging.WARNING) -> None:
         self._tell(Note.about(self.stream, wording, *values, level=level))
 
-    def _topic(self, product: str) -> Topic:
-        return Topic(self.stream, product)
-
 
 def _modes_layout(layout: Layout, count: int) -> Layout:
     """A column for each channel and mode, with a channel's modes side by side."""
@@ -310,10 +314,12 @@ def _modes_layout(layout: Layout, count: int) -> Layout:
 
 
 def _as_maps(table: Table) -> list[dict[str, Any]]:
-    names = table.dtype.names or ()
-    return [dict(zip(names, map(_none_if_absent, row), strict=True)) for row in table.tolist()]
-
-
-def _none_if_absent(value: object) -> object:
     """The library marks what is absent with -1 among integers and NaN among floats."""
-    return None if (type(value) is int and value == -1) or value != value else value
+    names = table.dtype.names or ()
+    return [
+        {
+            name: None if value != value or (value == -1 and type(value) is int) else value
+            for name, value in zip(names, row, strict=True)
+        }
+        for row in table.tolist()
+    ]

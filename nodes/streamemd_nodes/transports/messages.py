@@ -3,6 +3,7 @@
 A sink takes thousands of small messages a second, so what repeats is checked once and cached.
 """
 
+import marshal
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -10,10 +11,10 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from streamemd.base.arrays import Floats
 from streamemd.base.errors import StreamemdError
 from streamemd_nodes.events import RAW, End, Event, Layout, Rows, Samples, Topic
 from streamemd_nodes.transports import limits
+from streamemd_nodes.transports.packets import Header, Packet, decoded
 
 VERSION = 1
 DTYPES = {code: np.dtype(code) for code in ("<f4", "<f8", "<i2", "<i4")}
@@ -25,12 +26,15 @@ _MAX_NUMBER = 1e30
 _MAX_TOPIC_BYTES = 8 * limits.MAX_NAME_LENGTH + 2
 # Only small things are cached, so that the caches are bounded in bytes too.
 _MAX_CACHED_HEADER_BYTES = 4096
-_MAX_CACHED_SAMPLES = 1024
+_MAX_CACHED_HEADERS = limits.MAX_STREAMS + 256  # each may have a `run` of its own
+_HEADER_KEYS = ("v", "run", "fs", "channels", "units", "types", "dtype", "gain", "lossless")
 # First bytes, in the msgpack format.
 _LIST_MARKS = frozenset([*range(0x90, 0xA0), 0xDC, 0xDD])
 _MAP_MARKS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 
 Body = dict[str, Any]
+
+_headers: dict[bytes, Header] = {}
 
 
 class MessageError(StreamemdError):
@@ -85,11 +89,20 @@ def _with_context(body: Body, event: Samples | Rows, at: int) -> Body:
 
 def decode(frames: Sequence[bytes]) -> Samples | Rows | End:
     """Read one message. Whatever the bytes, the only error is MessageError, and the work is bounded."""
+    event = parse(frames)
+    return decoded([event]) if isinstance(event, Packet) else event
+
+
+def parse(frames: Sequence[bytes]) -> Packet | Rows | End:
+    """Like `decode`, with every check, but it leaves samples as bytes."""
     if len(frames) != 2:
         raise MessageError(f"a message has two frames, the topic and a msgpack map, not {len(frames)}")
     topic = decode_topic(frames[0])
     try:
-        return _event(topic, _unpack(frames[1]), len(frames[1]))
+        body = _unpack(frames[1])
+        if body.get("type") == "samples":
+            return _packet(topic, body, len(frames[1]))
+        return _rows_or_end(topic, body)
     except MessageError as error:
         raise MessageError(f"{topic.stream}/{topic.product}/: {error}") from None
 
@@ -143,103 +156,92 @@ def _count_items(payload: bytes) -> None:
             raise ValueError("too many items")
 
 
-def _event(topic: Topic, body: Body, size: int) -> Samples | Rows | End:
-    kind, run, time = body.get("type"), body.get("run"), body.get("time")
+def _run(body: Body) -> str | None:
+    run = body.get("run")
     if type(body.get("v")) is not int or body["v"] != VERSION:
         raise _bad(body, "v", str(VERSION))
-    if type(run) is int:
-        run = str(run)
-    elif run is not None and not _is_name(run):
+    if not (run is None or type(run) is int or _is_name(run)):
         raise _bad(body, "run", "a short string or an integer")
+    return None if run is None else str(run)
+
+
+def _time(body: Body) -> float | None:
+    time: float | None = body.get("time")
     if time is not None and not _is_number(time):
         raise _bad(body, "time", "a finite number of seconds")
-    if kind == "samples":
-        return _samples(topic, run, time, body, size)
+    return time
+
+
+def _rows_or_end(topic: Topic, body: Body) -> Rows | End:
+    run, time, kind, rows = _run(body), _time(body), body.get("type"), body.get("rows")
     if kind == "end":
         return End(topic, run, time)
     if kind != "rows":
         raise _bad(body, "type", "'samples', 'rows' or 'end'")
-    rows = body.get("rows")
     if type(rows) is not list or any(type(row) is not dict for row in rows):
         raise _bad(body, "rows", "a list of maps")
     return Rows(topic, run, rows)
 
 
-def _samples(topic: Topic, run: str | None, time: float | None, body: Body, size: int) -> Samples:
-    index, seq, lossless = body.get("index"), body.get("seq"), body.get("lossless")
+def _packet(topic: Topic, body: Body, size: int) -> Packet:
+    index, seq, data = body.get("index"), body.get("seq"), body.get("data")
+    is_small = type(data) is bytes and size - len(data) <= _MAX_CACHED_HEADER_BYTES
+    header = _known_header(body) if is_small else _header(body)
     if type(index) is not int or not 0 <= index <= limits.MAX_INDEX:
         raise _bad(body, "index", "an integer from 0 to 2^53")
     if seq is not None and (type(seq) is not int or not 0 <= seq <= limits.MAX_INDEX):
         raise _bad(body, "seq", "an integer from 0 to 2^53")
-    if lossless is not None and type(lossless) is not bool:
-        raise _bad(body, "lossless", "true or false")
-    if type(body.get("data")) is not bytes:
+    if type(data) is not bytes:
         raise _bad(body, "data", "bytes (msgpack bin)")
-    layout = _layout(body, cache=size - len(body["data"]) <= _MAX_CACHED_HEADER_BYTES)
-    data = _data(body, len(layout.channels))
-    times = None
-    if time is not None:
-        offsets = _offsets if len(data) <= _MAX_CACHED_SAMPLES else _offsets.__wrapped__
-        times = offsets(len(data), layout.fs) + float(time)
-    return Samples(topic, run, layout, index, data, times, lossless=lossless is True, seq=seq)
-
-
-@lru_cache(maxsize=256)
-def _offsets(count: int, fs: float) -> Floats:
-    return np.arange(count) / fs
-
-
-def _layout(body: Body, *, cache: bool) -> Layout:
-    if not _is_number(body.get("fs")) or not limits.MIN_RATE <= body["fs"] <= limits.MAX_RATE:
-        raise _bad(body, "fs", f"a rate from {limits.MIN_RATE:g} to {limits.MAX_RATE:g} Hz")
-    fs, channels, units, types = float(body["fs"]), body.get("channels"), body.get("units"), body.get("types")
-    if type(channels) is not list:
-        raise _bad(body, "channels", "a list of labels, one for each channel")
-    parts = (
-        tuple(channels),
-        tuple(units) if type(units) is list else units,
-        tuple(types) if type(types) is list else types,
-    )
-    if cache:
-        try:
-            return _checked_layout(fs, *parts)
-        except TypeError:  # a list or a map among the names, which the checks below refuse
-            pass
-    return _checked_layout.__wrapped__(fs, *parts)
-
-
-@lru_cache(maxsize=256)
-def _checked_layout(fs: float, channels: tuple[str, ...], units: Any, types: Any) -> Layout:
-    if not _are_names(channels):
-        raise MessageError("'channels' must be a list of labels, one for each channel")
-    count = len(channels)
-    for key, names in (("units", units), ("types", types)):
-        if names is not None and not (_are_names(names) and len(names) == count):
-            raise MessageError(f"'{key}' must be a list of {count} strings, one for each channel")
-    return Layout(fs, channels, units or ("",) * count, types or ())
-
-
-def _data(body: Body, channels: int) -> Floats:
-    code, gain = body.get("dtype"), body.get("gain")
-    if type(code) is not str or code not in DTYPES:
-        raise _bad(body, "dtype", "one of " + ", ".join(DTYPES))
-    count, rest = divmod(len(body["data"]), channels * DTYPES[code].itemsize)
+    channels = len(header.layout.channels)
+    length, rest = divmod(len(data), channels * header.dtype.itemsize)
     if rest:
         raise MessageError(
-            f"'data' has {len(body['data'])} bytes, which is not a whole number of samples "
-            f"of {channels} channels of {code}"
+            f"'data' has {len(data)} bytes, which is not a whole number of samples "
+            f"of {channels} channels of {body['dtype']}"
         )
-    counts: np.ndarray = np.ndarray((count, channels), DTYPES[code], body["data"])
-    if gain is None and code != "<f4":
-        return counts.astype(np.float64)
-    one_each = type(gain) is list and len(gain) == channels and all(map(_is_number, gain))
-    if not (gain is None or one_each or _is_number(gain)):
-        raise _bad(body, "gain", f"a number, or a list of {channels}")
-    with np.errstate(all="ignore"):  # what is not finite counts as missing further on
-        data = counts.astype(np.float64)
-        if gain is not None:
-            data *= np.array(gain, np.float64)
-    return data
+    return Packet(topic, header, index, length, data, _time(body), seq)
+
+
+def _known_header(body: Body) -> Header:
+    try:
+        # Unlike a tuple, these bytes take lists and tell 1 from True. They are never read back.
+        key = marshal.dumps([*map(body.get, _HEADER_KEYS)], 2)
+    except ValueError:  # no valid header holds such a value
+        return _header(body)
+    if (header := _headers.get(key)) is None:
+        header = _header(body)
+        if len(_headers) >= _MAX_CACHED_HEADERS:
+            _headers.clear()
+        _headers[key] = header
+    return header
+
+
+def _header(body: Body) -> Header:
+    run, layout = _run(body), _layout(body)
+    code, gain, lossless = body.get("dtype"), body.get("gain"), body.get("lossless")
+    if lossless is not None and type(lossless) is not bool:
+        raise _bad(body, "lossless", "true or false")
+    if type(code) is not str or code not in DTYPES:
+        raise _bad(body, "dtype", "one of " + ", ".join(DTYPES))
+    if type(gain) is list and len(gain) == len(layout.channels) and all(map(_is_number, gain)):
+        gain = tuple(gain)
+    elif not (gain is None or _is_number(gain)):
+        raise _bad(body, "gain", f"a number, or a list of {len(layout.channels)}")
+    return Header(run, layout, lossless is True, DTYPES[code], gain)
+
+
+def _layout(body: Body) -> Layout:
+    if not _is_number(body.get("fs")) or not limits.MIN_RATE <= body["fs"] <= limits.MAX_RATE:
+        raise _bad(body, "fs", f"a rate from {limits.MIN_RATE:g} to {limits.MAX_RATE:g} Hz")
+    if not _are_names(body.get("channels")):
+        raise _bad(body, "channels", "a list of labels, one for each channel")
+    count = len(body["channels"])
+    for key in ("units", "types"):
+        if (names := body.get(key)) is not None and not (_are_names(names) and len(names) == count):
+            raise MessageError(f"'{key}' must be a list of {count} strings, one for each channel")
+    units, types = body.get("units") or [""] * count, body.get("types") or []
+    return Layout(float(body["fs"]), tuple(body["channels"]), tuple(units), tuple(types))
 
 
 def _bad(body: Body, key: str, expected: str) -> MessageError:
@@ -255,4 +257,4 @@ def _is_name(value: object) -> bool:
 
 
 def _are_names(value: object) -> bool:
-    return type(value) is tuple and len(value) > 0 and all(map(_is_name, value))
+    return type(value) is list and len(value) > 0 and all(map(_is_name, value))

@@ -6,10 +6,11 @@ from threading import Thread
 
 import zmq
 
-from streamemd_nodes.events import INPUT, RAW, End, Event, Samples, Topic
+from streamemd_nodes.events import INPUT, RAW, End, Event, Rows, Samples, Topic
 from streamemd_nodes.transports import limits, messages
 from streamemd_nodes.transports.address import ZmqAddress
 from streamemd_nodes.transports.keys import Keys
+from streamemd_nodes.transports.packets import Packet
 from streamemd_nodes.transports.sockets import Link
 
 _LIVE_QUEUE = 5000  # messages kept for each slow subscriber; later ones are dropped
@@ -35,6 +36,10 @@ class ZmqSource:
     def read(self, timeout: float) -> Event | None:
         frames = self.read_frames(timeout)
         return None if frames is None else messages.decode(frames)
+
+    def read_packet(self, timeout: float) -> Packet | Rows | End | None:
+        frames = self.read_frames(timeout)
+        return None if frames is None else messages.parse(frames)
 
     def read_frames(self, timeout: float) -> list[bytes] | None:
         """The next message as it came, for a reader that leaves the decoding to another."""

@@ -12,8 +12,8 @@ from typing import Any
 
 from streamemd.base.errors import StreamemdError
 from streamemd.base.extras import import_extra
-from streamemd.pipeline.groups import Group
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
+from streamemd_nodes.workers.jobs import GroupFields
 from streamemd_nodes.workers.link import Link, serve
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def disconnect(client: Any) -> None:
 
 
 @contextmanager
-def cluster_workers(scheduler: str, groups: Sequence[Group]) -> Iterator[Link]:
+def cluster_workers(scheduler: str, groups: Sequence[GroupFields]) -> Iterator[Link]:
     """Yields once the cluster's workers are ready. Those that join later get a task too."""
     client = connect(scheduler)
     # Dask logs a traceback when it loses its scheduler; `keep_up` says so in a line.

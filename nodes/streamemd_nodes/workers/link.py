@@ -4,20 +4,26 @@ It is encrypted with a key made at each start. CURVE never sends a server's publ
 succeeds without it, so only those whom the node gave that key can join.
 """
 
+import logging
 import math
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import zmq
 
 from streamemd.base.errors import StreamemdError
-from streamemd.pipeline.groups import Group
 from streamemd_nodes.shutdown import GRACE_SECONDS, finish_within
-from streamemd_nodes.workers.jobs import Job, Reply, pack, unpack
-from streamemd_nodes.workers.runner import JobRunner
+from streamemd_nodes.workers.jobs import GroupFields, Job, Reply, pack, unpack
 
-_PING, _HELLO, _GROUPS, _READY, _JOB, _REPLY, _STOP = (bytes([code]) for code in range(7))
+if TYPE_CHECKING:
+    from streamemd_nodes.workers.runner import JobRunner
+
+log = logging.getLogger(__name__)
+
+_PING, _HELLO, _GROUPS, _READY, _JOB, _REPLY, _STOP, _NEWS, _REFUSAL = (bytes([code]) for code in range(9))
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)  # pyzmq's enums are slow
+_NO_WAIT, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
 _PING_SECONDS = 0.25
 _DEAD_AFTER_SECONDS = 5.0  # ZeroMQ's own thread answers, so a busy worker does not seem dead
 _HELLO_SECONDS = 2.0
@@ -29,9 +35,11 @@ class Link:
     """The node's end: a pool of whichever workers have joined."""
 
     quota = math.inf
+    shares_cache = False  # then the first worker compiles for all, and the others wait for it
 
-    def __init__(self, host: str, groups: Sequence[Group]) -> None:
+    def __init__(self, host: str, groups: Sequence[GroupFields]) -> None:
         self._groups = groups
+        self._briefed: set[bytes] = set()
         self._joined: dict[bytes, str] = {}  # each connection, and the name that its process gave
         self._ready: set[bytes] = set()
         self._next_ping = 0.0
@@ -64,11 +72,16 @@ class Link:
             worker, message = self._socket.recv(), self._socket.recv()
             if message[:1] == _HELLO and worker not in self._joined:
                 self._joined[worker] = message[1:].decode(errors="replace")
-                self._send(worker, _GROUPS + pack(self._groups))
             elif message == _READY and worker in self._joined:
                 self._ready.add(worker)
             elif message[:1] == _REPLY and worker in self._ready:
                 yield worker, unpack(message[1:])
+            elif message[:1] == _NEWS:
+                log.info("%s", message[1:].decode(errors="replace"))
+            elif message[:1] == _REFUSAL:
+                raise StreamemdError(message[1:].decode(errors="replace"))
+        if self._briefed != self._joined.keys():
+            self._brief()
         if (now := time.monotonic()) >= self._next_ping:
             self._next_ping = now + _PING_SECONDS
             for worker in list(self._joined):
@@ -92,10 +105,18 @@ class Link:
         self._joined.clear()
         self._ready.clear()
 
+    def _brief(self) -> None:
+        self._briefed &= self._joined.keys()
+        for worker in self._joined.keys() - self._briefed:
+            is_first = self.shares_cache and not self._ready
+            if not (is_first and self._briefed):
+                self._briefed.add(worker)
+                self._send(worker, _GROUPS + pack((self._groups, is_first)))
+
     def _send(self, worker: bytes, message: bytes) -> None:
         try:
-            self._socket.send(worker, zmq.SNDMORE | zmq.NOBLOCK)
-            self._socket.send(message, zmq.NOBLOCK)
+            self._socket.send(worker, _MORE | _NO_WAIT)
+            self._socket.send(message, _NO_WAIT)
         except zmq.ZMQError:
             self._joined.pop(worker, None)
             self._ready.discard(worker)
@@ -103,17 +124,19 @@ class Link:
 
 def serve(endpoint: str, key: str, name: str = "") -> None:
     """The worker's end: do a node's jobs until it says stop or has long been silent."""
+    from streamemd_nodes.workers.briefing import prepare  # all the pipelines, which the node's end is spared
+
     socket = _socket(zmq.DEALER, endpoint.startswith("tcp://["))
     socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
     socket.curve_serverkey = key.encode()
     socket.connect(endpoint)
     try:
-        _work(socket, name)
+        _work(socket, name, prepare)
     finally:
         _close(socket)
 
 
-def _work(socket: zmq.Socket, name: str) -> None:
+def _work(socket: zmq.Socket, name: str, prepare: Callable[..., "JobRunner"]) -> None:
     runner: JobRunner | None = None
     heard = time.monotonic()
     while time.monotonic() < heard + _ORPHANED_SECONDS:
@@ -124,8 +147,11 @@ def _work(socket: zmq.Socket, name: str) -> None:
             if message == _STOP:
                 return
             if message[:1] == _GROUPS:
-                runner = JobRunner(unpack(message[1:]))
-                socket.send(_READY)
+                try:
+                    runner = prepare(*unpack(message[1:]), lambda news: socket.send(_NEWS + news.encode()))
+                    socket.send(_READY)
+                except StreamemdError as error:
+                    socket.send(_REFUSAL + str(error).encode())
             elif message[:1] == _JOB and runner:
                 socket.send(_REPLY + pack(runner.do(unpack(message[1:]))))
             heard = time.monotonic()

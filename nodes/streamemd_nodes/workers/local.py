@@ -12,9 +12,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 
 from streamemd.base.errors import StreamemdError
-from streamemd.pipeline.groups import Group
 from streamemd_nodes.interrupts import STOP_SIGNALS, sheltering_children
 from streamemd_nodes.shutdown import GRACE_SECONDS
+from streamemd_nodes.workers.jobs import GroupFields
 from streamemd_nodes.workers.link import Link, serve
 from streamemd_nodes.workers.watchdog import Watchdog
 
@@ -50,7 +50,9 @@ class _Process(subprocess.Popen[bytes]):
 
 
 class _Processes(Link):
-    def __init__(self, count: int, groups: Sequence[Group], spare: bool) -> None:
+    shares_cache = True
+
+    def __init__(self, count: int, groups: Sequence[GroupFields], spare: bool) -> None:
         super().__init__("127.0.0.1", groups)
         self.quota = count
         self._most = 2 * count if spare else count
@@ -82,7 +84,7 @@ class _Processes(Link):
 
 
 @contextmanager
-def local_workers(count: int, groups: Sequence[Group], *, spare: bool = False) -> Iterator[Link]:
+def local_workers(count: int, groups: Sequence[GroupFields], *, spare: bool = False) -> Iterator[Link]:
     """Yields once all are ready. One that dies or stops is replaced.
 
     With `spare`, one more stands ready, and another once that is taken, up to twice the count.

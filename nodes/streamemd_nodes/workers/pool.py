@@ -5,11 +5,13 @@ import sys
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from streamemd.pipeline.groups import Group
 from streamemd_nodes.workers.jobs import Job, Reply
-from streamemd_nodes.workers.runner import JobRunner
+
+if TYPE_CHECKING:
+    from streamemd.pipeline.groups import Group
+    from streamemd_nodes.workers.runner import JobRunner
 
 # A trigger gives up Python's lock a dozen times on its way, and by default waits 5 ms to get it back.
 _SWITCH_SECONDS = 1e-4
@@ -32,14 +34,20 @@ class Pool(Protocol):
         """Begin to start one more worker, if this pool can. Never waits."""
 
 
+def _runner_for(groups: Sequence["Group"]) -> "JobRunner":
+    from streamemd_nodes.workers.runner import JobRunner  # a node whose workers are elsewhere is spared it
+
+    return JobRunner(groups)
+
+
 class InProcess:
     """One worker, in the node's own thread."""
 
     workers = (b"node",)
     quota = math.inf
 
-    def __init__(self, groups: Sequence[Group]) -> None:
-        self._runner = JobRunner(groups)
+    def __init__(self, groups: Sequence["Group"]) -> None:
+        self._runner = _runner_for(groups)
         self._jobs: list[Job] = []
 
     def send(self, worker: bytes, job: Job) -> None:
@@ -59,8 +67,8 @@ class InThread:
     workers = (b"thread",)
     quota = math.inf
 
-    def __init__(self, groups: Sequence[Group]) -> None:
-        self._runner = JobRunner(groups)
+    def __init__(self, groups: Sequence["Group"]) -> None:
+        self._runner = _runner_for(groups)
         self._thread = ThreadPoolExecutor(1, "pipelines")
         self._replies: deque[Future[Reply]] = deque()
         self._usual_switch = sys.getswitchinterval()

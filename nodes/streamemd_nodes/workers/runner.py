@@ -73,7 +73,7 @@ class JobRunner:
             released = [] if turn.events else list(processor.tick(self._now()))
             yield from released
             if turn.events or released:
-                yield Report(processor.report())
+                yield Report(processor.report(), awaits_packet=processor.awaits_packet)
 
     def _begin(self, first: Begin | Samples) -> Iterator[Event | Report]:
         name = first.topic.stream

@@ -12,12 +12,13 @@ import numpy as np
 from streamemd_nodes.clocks.local import local_clock
 from streamemd_nodes.clocks.numbering import Numbering
 from streamemd_nodes.clocks.warnings import ClockLog
-from streamemd_nodes.events import PREVIEW, RAW, Begin, End, Event, LocalSamples, Samples, Topic, size_of
+from streamemd_nodes.events import PREVIEW, RAW, Begin, End, Event, LocalSamples, Samples, Topic
 from streamemd_nodes.transports.address import LslAddress
 from streamemd_nodes.transports.lsl.correction import Correction, Pulled
 from streamemd_nodes.transports.lsl.description import description_of, layout_of
 from streamemd_nodes.transports.lsl.discovery import choose, signals_named, visible_streams
 from streamemd_nodes.transports.lsl.library import LOSSLESS, buffer_seconds, load_pylsl
+from streamemd_nodes.transports.packets import size_of
 
 if TYPE_CHECKING:
     from pylsl import StreamInfo, StreamInlet
