@@ -15,6 +15,10 @@ from streamemd.pipeline.groups import Group
 
 FS, PACKET, STEP = 50, 5, 0.02
 LAYOUT = Layout(FS, ("x",), ("",))
+RELEASED_FIELDS = (
+    "load measured_delay refused received published missing bridged blank skipped repeated dropped pending "
+    "delay ensemble fs measured_fs"
+)
 
 
 class World:
@@ -28,7 +32,7 @@ class World:
             bytes([n]): JobRunner([Group("generic", options={"ensemble": 2})]) for n in range(workers)
         }
         self.free_at, self._replies = dict.fromkeys(self.workers, 0.0), defaultdict(deque)
-        self.paces, self.sent = {}, defaultdict(int)
+        self.paces, self.sent, self.replays = {}, defaultdict(int), set()
         self.node = dispatcher.Dispatcher(
             self, lambda e: self.events[e.topic].append(e), self.refusals.append
         )
@@ -65,7 +69,8 @@ class World:
                 for name, pace in self.paces.items():
                     index, self.sent[name] = self.sent[name], self.sent[name] + pace * PACKET
                     data = np.sin(np.arange(index, self.sent[name]))[:, None]
-                    self.node.accept(Samples(Topic(name, "raw"), None, LAYOUT, index, data, None))
+                    block = Samples(Topic(name, "raw"), None, LAYOUT, index, data, None)
+                    self.node.accept(replace(block, lossless=name in self.replays))
                 self.node.tick()
             self.node.work()
 
@@ -113,6 +118,7 @@ def test_at_twice_the_capacity_the_oldest_are_served_whole_and_the_rest_refused_
         assert (served["admitted"], refused["admitted"]) == (True, False)
         assert served["published"] + refused["refused"] == sink.sent[name]
         assert list(served) == list(refused)  # or an LSL stream would be made anew
+        assert list(served) == [*RELEASED_FIELDS.split(), "admitted"]
         assert len({begin.columns for begin in sink.of(name, "status", Begin)}) == 1
         assert len(sink.of(name, "status", End)) == 2
 
@@ -149,6 +155,41 @@ def test_a_stream_that_overloads_the_node_again_waits_longer_each_time(world):
             admitted.append(second)
     assert len(admitted) == 3
     assert np.diff(admitted, 2)[0] >= 15
+
+
+def test_a_full_node_serves_a_replay_whole_even_under_a_refused_name(world):
+    sink = world(0.3)
+    sink.start("abcde")
+    sink.run(8)
+    assert sink.refused == "de"
+    sink.replays = set("er")
+    sink.start("er", pace=10)
+    first = sink.sent["e"]
+    sink.run(4)
+    assert not set(sink.refused) & sink.replays
+    sink.stop(sink.paces)
+    sink.run(40)
+    assert sink.published("r") == sink.sent["r"]
+    assert sink.last_rows("e")[-1]["published"] == sink.sent["e"] - first
+
+
+def test_fast_replays_cost_no_live_stream_its_place(world):
+    sink = world(0.1)
+    sink.replays = set("rs")
+    sink.start("rs", pace=20)
+    sink.start("abcd")
+    sink.run(10)
+    assert not sink.refusals
+
+
+def test_the_last_stream_is_admitted_however_slow_the_node_was(world):
+    sink = world(2.0)
+    sink.start("ab")
+    sink.run(12)
+    assert sink.refused == "b"
+    sink.stop("a")
+    sink.run(12)
+    assert (sink.refused, list(sink.node.streams)) == ("", ["b"])
 
 
 @pytest.mark.parametrize("trouble", ["alone", "stall", "flood"])

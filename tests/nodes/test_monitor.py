@@ -61,6 +61,12 @@ def eventually(ask):
     return answer
 
 
+def test_a_refused_stream_stays_on_show_as_ended():
+    ended = [*rated("bed", 0.9), End(Topic("bed", "clean"), "a")]
+    refused = Rows(Topic("bed", "status"), "b", [{"admitted": False}])
+    assert board_of([*ended, refused]).overview(False) == board_of(ended).overview(False)
+
+
 @pytest.fixture(scope="module")
 def products(two_leads):
     """What a node makes of one lead that lacks the samples from 1000 to 1025."""

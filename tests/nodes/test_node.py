@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from streamemd_nodes.events import Begin, End, Layout, Rows, Samples, Topic
 from streamemd_nodes.node import node
+from streamemd_nodes.node.metrics import Metrics
+from streamemd_nodes.node.placement import Worker
 from streamemd_nodes.node.status import Vitals
 from streamemd_nodes.transports.hold import HOLD_SECONDS, HeldOutput
 from streamemd_nodes.transports.messages import MessageError
@@ -76,6 +78,28 @@ def test_repeats_bad_messages_and_other_products_change_nothing(two_leads, expec
     items[50:50] = [items[48], MessageError("torn"), replace(items[50], topic=Topic("bed", "clean"))]
     np.testing.assert_array_equal(serve(items).clean(), expected)
     assert "torn" in caplog.text
+
+
+def test_a_refusal_shows_in_the_log_the_status_line_the_metrics_and_status(two_leads, monkeypatch, caplog):
+    monkeypatch.setattr(Worker, "has_room", lambda worker, more: not worker.streams)
+    monkeypatch.setattr(node, "_CHORE_SECONDS", 0)
+    monkeypatch.setattr(node, "_STATUS_SECONDS", 0)
+    live = [replace(block, lossless=False) for block in blocks(two_leads[:100], "cot")]
+    source, output, lines, metrics = Script([*blocks(two_leads), None, *live]), Collector(), [], Metrics()
+    sink = node.Node(source, [HeldOutput(output)], [Group("ecg")], lines.append, sink=True, metrics=metrics)
+    sink.run(source.stop)
+    assert "cot: this node cannot keep up with all its streams; it is refused until" in caplog.text
+    assert lines[-1].startswith("streams refused: 1 | bed")
+    begin, *_, last, end = [event for event in output if event.topic.stream == "cot"]
+    assert (type(begin), type(end), last.run) == (Begin, End, end.run)
+    assert (last.rows[0]["admitted"], last.rows[0]["refused"]) == (False, 100)
+    assert len(output.clean()) == len(two_leads)
+    pytest.importorskip("prometheus_client")
+    shown = {
+        (one.name, *one.labels.values()): one.value for kind in metrics.collect() for one in kind.samples
+    }
+    assert shown["streamemd_streams_refused",] == shown["streamemd_admitted", "bed"] == 1
+    assert shown["streamemd_admitted", "cot"] == 0
 
 
 def test_a_short_gap_is_given_to_the_pipeline_as_missing_samples(two_leads):

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamemd.base.arrays import Floats
 
-_KEPT_SECONDS = 30.0  # rows may point at samples that are already published
+# Rows may point at samples that are already published: an event's far back, a span's by about a second.
+_KEPT_SECONDS, _KEPT_FOR_EVENTS_SECONDS = 5.0, 30.0
 _UNEVEN = 0.5  # of a period: a step between stamps that is further from it is bunching or jitter
 _SLEW = 0.1  # how much faster or slower evened stamps may run to meet the given ones
 _LEAP_SECONDS = 0.25
@@ -24,15 +25,16 @@ def widest_stray(times: Floats, period: float) -> float:
 class Stamps:
     """The times of the latest samples of a stream, by sample number. Others are extrapolated."""
 
-    def __init__(self, fs: float, start: int) -> None:
+    def __init__(self, fs: float, start: int, has_events: bool = True) -> None:
         self._fs = fs
+        self._kept = round((_KEPT_FOR_EVENTS_SECONDS if has_events else _KEPT_SECONDS) * fs)
         self._first = self._settled = start
         self._times = np.empty(1024)
         self._count = 0
 
     def append(self, times: Floats) -> None:
         if self._count + len(times) > len(self._times):
-            unneeded = self._settled - round(_KEPT_SECONDS * self._fs) - self._first
+            unneeded = self._settled - self._kept - self._first
             skip = min(max(unneeded, 0), max(self._count - 1, 0))
             kept = self._times[skip : self._count]
             self._times = np.concatenate([kept, np.empty(len(kept) // 8 + 2 * len(times))])

@@ -197,7 +197,7 @@ class Node:
             self._show_status("waiting for a worker")
         elif dispatcher.has_served:
             line = status_line(dispatcher.meter, vitals) if vitals else "waiting for the next stream"
-            self._show_status(f"{len(refused)} streams refused | {line}" if refused else line)
+            self._show_status(f"streams refused: {len(refused)} | {line}" if refused else line)
 
     def _drain(self) -> None:
         """Take what has already arrived, though not for long: a fast sender never runs dry."""

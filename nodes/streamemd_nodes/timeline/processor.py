@@ -155,7 +155,8 @@ class Processor:
             content=layout.content,
             start=index,
         )
-        self._stamps, self._local_stamps = Stamps(layout.fs, index), Stamps(layout.fs, index)
+        has_events = "events" in self._pipeline.tables
+        self._stamps, self._local_stamps = (Stamps(layout.fs, index, has_events) for _ in range(2))
         # The samples from _next_fed to _next_in are a hole, which the output jumps over.
         self._next_in = self._next_fed = self._next_out = index
         self._fed: list[Floats] = []  # the samples from _next_out to _next_fed
