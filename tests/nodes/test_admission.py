@@ -182,14 +182,17 @@ def test_fast_replays_cost_no_live_stream_its_place(world):
     assert not sink.refusals
 
 
-def test_the_last_stream_is_admitted_however_slow_the_node_was(world):
+@pytest.mark.parametrize("replays", ["", "r"])
+def test_the_last_live_stream_is_admitted_however_slow_the_node_is(world, replays):
     sink = world(2.0)
     sink.start("ab")
     sink.run(12)
     assert sink.refused == "b"
+    sink.replays = set(replays)
+    sink.start(replays)
     sink.stop("a")
-    sink.run(12)
-    assert (sink.refused, list(sink.node.streams)) == ("", ["b"])
+    sink.run(20)
+    assert (sink.refused, set(sink.node.streams)) == ("", {"b", *replays})
 
 
 @pytest.mark.parametrize("trouble", ["alone", "stall", "flood"])

@@ -48,7 +48,8 @@ class Worker:
         return sum(stream.weight for stream in self.streams)
 
     def has_room(self, more: float) -> bool:
-        return not self.streams or self.weight + more <= self.capacity.limit
+        """There is always room for one live stream."""
+        return all(stream.is_lossless for stream in self.streams) or self.weight + more <= self.capacity.limit
 
 
 def weight_of(layout: Layout) -> float:
