@@ -71,6 +71,7 @@ class World:
                     data = np.sin(np.arange(index, self.sent[name]))[:, None]
                     block = Samples(Topic(name, "raw"), None, LAYOUT, index, data, None)
                     self.node.accept(replace(block, lossless=name in self.replays))
+                self.node.admission.input_ran_dry = True
                 self.node.tick()
             self.node.work()
 
@@ -183,8 +184,8 @@ def test_fast_replays_cost_no_live_stream_its_place(world):
 
 
 @pytest.mark.parametrize("replays", ["", "r"])
-def test_the_last_live_stream_is_admitted_however_slow_the_node_is(world, replays):
-    sink = world(2.0)
+def test_the_last_live_stream_is_admitted_though_a_replay_fills_the_node(world, replays):
+    sink = world(0.8)
     sink.start("ab")
     sink.run(12)
     assert sink.refused == "b"
@@ -193,6 +194,17 @@ def test_the_last_live_stream_is_admitted_however_slow_the_node_is(world, replay
     sink.stop("a")
     sink.run(20)
     assert (sink.refused, set(sink.node.streams)) == ("", {"b", *replays})
+
+
+def test_a_crowd_catches_up_after_a_long_stall(world):
+    """Though each has a new packet by its next turn."""
+    sink = world(0.001)
+    sink.start(f"bed{n}" for n in range(100))
+    sink.run(1)
+    sink.free_at[b"\0"] = sink.now() + 4
+    sink.run(7)
+    assert not sink.refusals
+    assert max(stream.inbox.samples for stream in sink.node.streams.values()) <= FS
 
 
 @pytest.mark.parametrize("trouble", ["alone", "stall", "flood"])

@@ -203,8 +203,10 @@ def test_packets_that_are_decoded_together_give_what_each_gives_alone(form):
 def test_what_is_sure_to_be_dropped_goes_in_one_turn():
     inbox = Inbox("flood")
     for number, block in enumerate(blocks(np.zeros((20_000, 2)), "flood", 1000)):
-        inbox.put(block, 0 if number < 15 else 9)
-    assert [len(inbox.take(10, 1.0).events[0].data) for _ in range(2)] == [15_000, 250]
+        inbox.put(block, 0 if number < 12 else 9 if number < 15 else 9.8)
+    turns = [inbox.take(10, 1.0) for _ in range(2)]
+    assert [[event.length for event in turn.events] for turn in turns] == [[12_000, 3000], [250]]
+    assert turns[0].behind == [10, 1]
 
 
 def test_streams_that_are_behind_move_to_an_idle_worker_and_lose_nothing(two_leads, monkeypatch):

@@ -59,7 +59,7 @@ def packets(samples, first=0, layout=LAYOUT, **more):
 
 def express(events, group=ECG):
     sent, notes = [], []
-    lane = Express(group, sent.append, notes.append)
+    lane = Express([group], sent.append, notes.append)
     for event in events:
         lane.take(event)
     return sent, [note.text for note in notes]
@@ -118,7 +118,7 @@ def test_they_wait_for_no_window_and_pass_a_full_queue(x, expected, monkeypatch)
     assert found(output) == expected.triggers.tolist()
     last = rows_of(output, "status")[-1]
     assert last["refused"] > 0
-    assert list(last)[-2:] == ["trigger_latency", "trigger_overhead"]
+    assert list(last)[-3:] == ["trigger_latency", "trigger_overhead", "admitted"]
     assert last["trigger_overhead"] > 0
     assert last["trigger_latency"] is not None
 
@@ -150,7 +150,7 @@ def test_they_do_not_wait_while_late_lsl_stamps_are_judged(x, expected, lost):
     if not lost:
         stamps[late] = np.maximum(stamps[late], stamps[late][0] + 0.15)
     numbering, sent, waited = Numbering(FS, 2), [], False
-    lane = Express(ECG, sent.append, pytest.fail)
+    lane = Express([ECG], sent.append, pytest.fail)
     for stop in range(PACKET, len(x) + 1, PACKET):
         part = slice(stop - PACKET, stop)
         parts = [(RAW, each) for each in numbering.push(x[part], stamps[part], stamps[stop - 1])]

@@ -161,6 +161,7 @@ class Dispatcher:
                     self.journal.tell(note)
                 self._settle(worker, reply)
         self._follow_workers()
+        self._send_jobs()  # or a worker that has answered would idle while the node reads
 
     def _workers_on_duty(self) -> float:
         """Spares do not count, or the load would never reach 1."""

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from streamemd_nodes.events import End, Samples
-from streamemd_nodes.timeline.overload import DROP_BEHIND
+from streamemd_nodes.timeline.overload import DROP_BEHIND, KEEP_BEHIND
 from streamemd_nodes.transports.packets import Packet, decoded, size_of
 from streamemd_nodes.workers.jobs import Input, Turn
 
@@ -91,19 +91,21 @@ class Inbox:
         behind: list[float] = []
         for _ in range(min(len(self._entries), _MOST_EVENTS_IN_A_TURN)):
             entry = self._entries[0]
-            after = entry.event
+            after, waited = entry.event, entry.behind(now)
             if not isinstance(after, Block) or after.length > room:
                 break
-            if is_stale and (after.lossless or entry.behind(now) <= DROP_BEHIND):
+            # With only the stalest gone, more would be stale by the next turn, and so on for ever.
+            if is_stale and (after.lossless or waited <= KEEP_BEHIND):
                 break
-            if batches and entry.follows and type(after) is type(batches[-1][-1]):
+            joins = batches and entry.follows and type(after) is type(batches[-1][-1])
+            if joins and not (is_stale and behind[-1] > DROP_BEHIND >= waited):  # the stalest start the drop
                 batches[-1].append(after)
-                behind[-1] = entry.behind(now)  # a block has arrived when its last sample has
+                behind[-1] = waited  # a block has arrived when its last sample has
             elif batches and (after.run, after.layout) != (block.run, block.layout):
                 break  # a new run is dear, and takes a turn of its own
             else:
                 batches.append([after])
-                behind.append(entry.behind(now))
+                behind.append(waited)
             room -= after.length
             self._pop()
         return Turn(self._stream, [_joined(batch) for batch in batches], behind)

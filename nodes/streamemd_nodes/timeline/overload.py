@@ -2,7 +2,7 @@
 
 # Seconds that a block has waited in the node's queue.
 _ONE_BATCH_BEHIND, _NO_ENSEMBLE_BEHIND, DROP_BEHIND = 0.5, 1.0, 3.0
-_KEEP_BEHIND, _CALM_BEHIND = 0.5, 0.2
+KEEP_BEHIND, _CALM_BEHIND = 0.5, 0.2
 
 _CALM_SECONDS = 5.0  # or a node at its limit would swing between the two ensembles
 _BATCH = 16  # realisations run this many at a time, so between none and this nothing is saved
@@ -18,7 +18,7 @@ class Overload:
 
     def note(self, behind: float, now: float) -> None:
         # Dropping goes on until the queue is short, so that the loss is one gap and not many.
-        self.dropping = behind > (_KEEP_BEHIND if self.dropping else DROP_BEHIND)
+        self.dropping = behind > (KEEP_BEHIND if self.dropping else DROP_BEHIND)
         if behind > _NO_ENSEMBLE_BEHIND:
             self.ensemble = 0
         elif behind > _ONE_BATCH_BEHIND:

@@ -112,7 +112,7 @@ def decode_topic(frame: bytes) -> Topic:
     return _topic(frame[: _MAX_TOPIC_BYTES + 1])
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2 * limits.MAX_STREAMS)
 def _topic(frame: bytes) -> Topic:
     try:
         stream, product, rest = frame.decode().rsplit("/", 2)
