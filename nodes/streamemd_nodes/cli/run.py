@@ -1,6 +1,7 @@
 """Clean a live stream and publish the results."""
 
 import argparse
+import gc
 import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -69,6 +70,7 @@ def main(arguments: argparse.Namespace, console: Console) -> None:
         node = Node(
             source, outputs, groups, console.show_status, sink=config.is_sink, pool=pool, metrics=metrics
         )
+        gc.freeze()  # or each full collection walks all that was imported, and holds up every stream
         handling.enter_context(stop_on_interrupt(stop))
         log.info("Ready: %s -> %s. Ctrl-C flushes and stops.", origin, ", ".join(config.to))
         node.run(stop, wait=config.wait_seconds, once=config.once)
