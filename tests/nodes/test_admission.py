@@ -101,7 +101,7 @@ def world(monkeypatch):
 
 
 def test_at_twice_the_capacity_the_oldest_are_served_whole_and_the_rest_refused_once_and_counted(world):
-    sink = world(0.2, 2)
+    sink = world(0.18, 2)
     sink.start("abcdefghijklmnopqrst")
     sink.run(25)
     assert sink.refused == "ijklmnopqrst"
@@ -125,7 +125,7 @@ def test_at_twice_the_capacity_the_oldest_are_served_whole_and_the_rest_refused_
 
 
 def test_the_longest_refused_gets_a_place_that_is_freed_and_all_return_when_there_is_time(world):
-    sink = world(0.3)
+    sink = world(0.26)
     sink.start("abcd")
     sink.run(8)
     sink.start("e")
@@ -146,11 +146,11 @@ def test_the_longest_refused_gets_a_place_that_is_freed_and_all_return_when_ther
 
 
 def test_a_stream_that_overloads_the_node_again_waits_longer_each_time(world):
-    sink, admitted = world(0.4), []
+    sink, admitted = world(0.38), []
     sink.start("abc")
     for second in range(90):
         was_refused = sink.refused
-        sink.cost = 0.1 if was_refused else 0.4  # so there always seems to be room
+        sink.cost = 0.1 if was_refused else 0.38  # so there always seems to be room
         sink.run(1)
         if was_refused and not sink.refused:
             admitted.append(second)
@@ -159,7 +159,7 @@ def test_a_stream_that_overloads_the_node_again_waits_longer_each_time(world):
 
 
 def test_a_full_node_serves_a_replay_whole_even_under_a_refused_name(world):
-    sink = world(0.3)
+    sink = world(0.26)
     sink.start("abcde")
     sink.run(8)
     assert sink.refused == "de"

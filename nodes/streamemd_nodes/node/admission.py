@@ -7,8 +7,8 @@ from collections.abc import Collection
 from streamemd_nodes.node.placement import Stream, Worker, open_to
 
 _PERIOD_SECONDS = 1.0
-_KEPT_SHARE = 0.93  # of what an overloaded worker managed; with the rest it catches up
-_CALM_LOAD = 0.85
+# Of what a worker can do. With the rest it catches up; any fuller, and windows wait long for each other.
+_CALM_LOAD = 0.8
 _GROWTH = 0.25  # at one step, since processes that share cores slow each other
 _STEP_SECONDS = 5.0
 _LEAST_HOLD_SECONDS, _MOST_HOLD_SECONDS = 10.0, 320.0
@@ -41,7 +41,7 @@ class Admission:
             capacity = worker.capacity
             capacity.close_period(sum(stream.weight for stream in live), is_input_behind)
             if len(live) > 1 and capacity.ceiling < math.inf:
-                capacity.limit = _KEPT_SHARE * capacity.ceiling
+                capacity.limit = _CALM_LOAD * capacity.ceiling
                 leaving += _beyond(capacity.limit, live)
             if any(stream.leaving for stream in worker.streams):
                 capacity.forget_overload()  # flushing them is work that will not come again
