@@ -29,11 +29,6 @@ def _shared_digest() -> str:
 _DIGEST = _shared_digest()
 
 
-def is_cached() -> bool:
-    """False until some kernel of this version has been compiled and kept."""
-    return any(_cache_folder().glob("*/*.nbi"))
-
-
 def _cache_folder() -> Path:
     config: Any = numba.config
     return Path(config.CACHE_DIR or _PACKAGE / "__pycache__") / _DIGEST
