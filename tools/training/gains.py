@@ -33,9 +33,10 @@ from tools.training.databases import Databases
 from tools.training.model import Model, Weights, fit, stacked
 from tools.training.noises import Noises
 
-_WINDOWS, _STEPS, _BATCH = 110_000, 28_000, 40
+_WINDOWS, _STEPS, _BATCH = 110_000, 24_000, 40
 _DILATIONS, _WIDTH = (1, 2, 4, 8, 16, 6, 3, 1), 48
 _DELAYS = {0.2: 0.015, 0.4: 0.09, 0.8: 0.025, 1.5: 0.84, 3.0: 0.03}  # shares of the streams
+_SATURATED = 6.0  # a gain's logit
 _POINTS = 128  # samples of a window at which its error is taken
 # The error that counts as usual: these shares of the noise's power and of the signal's.
 _OF_NOISE, _OF_SIGNAL = 0.12, 6e-4
@@ -197,5 +198,7 @@ def _loss(logits: Tensor, batch: list[Any]) -> Tensor:
     at_points = smooth.gather(2, before).lerp(smooth.gather(2, before + 1), places - before)
     errors = (at_points * stacked(batch, "parts")).sum(1) - stacked(batch, "wanted")
     costs = errors.square() * (1 + _LOSING * (-errors.sign() * stacked(batch, "events")).relu())
+    # Gains that saturate early would never learn again.
+    saturation = (logits.abs() - _SATURATED).relu().square().mean()
     # Between the mean square, which a few windows would rule, and decibels, which would forgive a lost beat.
-    return (1 + costs.mean(1)).sqrt().mean()
+    return (1 + costs.mean(1)).sqrt().mean() + 0.01 * saturation
