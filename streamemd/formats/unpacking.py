@@ -1,0 +1,1 @@
+"""The limit on what a compressed file or an archive may unpack to."""
