@@ -40,6 +40,9 @@ _OPENERS: dict[str, Opener] = {
     ".csv": open_text,
     ".tsv": open_text,
     ".txt": open_text,
+    ".csv.gz": open_text,
+    ".tsv.gz": open_text,
+    ".txt.gz": open_text,
 }
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 
