@@ -145,7 +145,8 @@ class _File:
     def _channel(self, number: int, signal: Any) -> Channel:
         label, unit = _repaired(signal.label), _repaired(signal.physical_dimension)
         is_status = self.records.is_bdf and label.casefold() == "status"
-        if is_status or not _is_calibrated(signal):
+        # Our own files state a Status's offset, which codes of 24 bits with no sign need.
+        if (is_status and not self.records.is_ours) or not _is_calibrated(signal):
             self._as_stored.add(number)  # scaling would spoil a trigger's bits
             unit = ""
             if not is_status:

@@ -4,6 +4,7 @@ import bisect
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ class _Stream:
 
 
 def open_xdf(request: Request) -> Source:
-    streams, notes = _load(request.path)
+    streams, opened, notes = _load(request.path)
     chosen = _choose(request.path, streams, request.stream)
     if not (fs := chosen.fs or request.fs):
         raise StreamemdError(f"Stream {chosen} of {request.path} states no rate. Give it in Hz with --fs.")
@@ -81,10 +82,25 @@ def open_xdf(request: Request) -> Source:
         if stream.is_markers
         for onset, values in zip(grid.seconds(stream.stamps).tolist(), stream.values, strict=True)
     ]
-    return Source(channels, fetch, lambda _: between(grid.spans, grid.length), lambda: annotations, notes)
+    try:
+        began = datetime.fromisoformat(opened) + _lateness(chosen, others) if opened else None
+    except (ValueError, OverflowError):
+        began = None
+        notes.append(f"Left out the start time, {opened[:40]!r}, which is not an ISO 8601 date.")
+    gaps = between(grid.spans, grid.length)
+    return Source(channels, fetch, lambda _: gaps, lambda: annotations, notes, began)
 
 
-def _load(path: Path) -> tuple[list[_Stream], list[str]]:
+def _lateness(chosen: _Stream, others: list[_Stream]) -> timedelta:
+    """How long after the recording began a stream joined it. The header gives its time only to a second."""
+    first = chosen.stamps[0]
+    # A stream that does not overlap this one may be on another clock.
+    leads = [first - one.stamps[0] for one in others if one.is_signal and one.stamps[-1] >= first]
+    return timedelta(seconds=max((lead for lead in leads if lead >= 1), default=0))
+
+
+def _load(path: Path) -> tuple[list[_Stream], str, list[str]]:
+    """The streams, when the recorder opened the file, and notes."""
     import pyxdf
 
     with path.open("rb") as file:
@@ -92,12 +108,13 @@ def _load(path: Path) -> tuple[list[_Stream], list[str]]:
             raise StreamemdError(f"{path} does not begin like an XDF file. Copy or export it again.")
     with _errors_logged() as errors:
         # pyxdf's own smoothing of the stamps would hide every gap under a second.
-        streams = [_Stream(loaded) for loaded in pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]]
+        loaded, header = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
+    streams, notes = [_Stream(one) for one in loaded], []
     if errors:
-        return streams, ["The file is damaged or cut short: left out the parts that could not be read."]
-    if not all(stream.is_closed for stream in streams):
-        return streams, ["The file is cut short, or its recorder did not close it: read what there is."]
-    return streams, []
+        notes.append("The file is damaged or cut short: left out the parts that could not be read.")
+    elif not all(stream.is_closed for stream in streams):
+        notes.append("The file is cut short, or its recorder did not close it: read what there is.")
+    return streams, _text((header or {}).get("info"), "datetime"), notes
 
 
 def _choose(path: Path, streams: list[_Stream], wanted: str | None) -> _Stream:

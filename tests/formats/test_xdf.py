@@ -67,3 +67,17 @@ def test_a_truncated_file_gives_its_whole_chunks_and_a_warning(tmp_path):
     path = cut(write_xdf(tmp_path / "a.xdf", ("amp", 100, STAMPS, WAVES)), 500)
     with pytest.warns(UserWarning, match="cut short"):
         np.testing.assert_array_equal(read(path).samples, WAVES[:900])
+
+
+def test_the_start_is_the_headers_and_later_for_a_stream_that_joined_late(tmp_path):
+    streams = (
+        ("amp", 100, STAMPS, WAVES),
+        ("late", 100, STAMPS + 5, WAVES),
+        ("apart", 100, STAMPS - 50, WAVES),
+    )
+    path = write_xdf(tmp_path / "a.xdf", *streams, opened="2021-03-04T10:00:00+0100")
+    assert read(path, stream="amp").start_time.isoformat() == "2021-03-04T10:00:00+01:00"
+    assert read(path, stream="late", start=1).start_time.isoformat() == "2021-03-04T10:00:06+01:00"
+    assert read(write_xdf(path, streams[0])).start_time is None
+    with pytest.warns(UserWarning, match="start time, 'Tuesday'"):
+        assert read(write_xdf(path, streams[0], opened="Tuesday")).start_time is None

@@ -20,13 +20,13 @@ def write_edf(path, bdf=False, rates=(250, 250), labels=("I", "II"), annotations
     return path
 
 
-def write_xdf(path, *streams):
+def write_xdf(path, *streams, opened=""):
     """Each stream is (name, fs, stamps, values); text values make a marker stream."""
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
-    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    content = b"XDF:" + chunk(1, f"<info><version>1.0</version><datetime>{opened}</datetime></info>".encode())
     for number, (name, fs, stamps, values) in enumerate(streams, 1):
         key, is_text = struct.pack("<I", number), isinstance(values[0], str)
         width = 1 if is_text else values.shape[1]

@@ -100,7 +100,15 @@ def _clean(job: Job, folder: Path, progress: Progress) -> list[str]:
     groups = [replace(group, options={**group.options, "threads": job.threads}) for group in recipe.groups]
     pipeline = GroupedPipeline(reader.fs, reader.channels, groups, types=reader.types, units=reader.units)
     progress.announce(pipeline.plan, pipeline.warnings)
-    about = Description(reader.fs, reader.channels, reader.units, reader.start_time, reader.annotations)
+    about = Description(
+        reader.fs,
+        reader.channels,
+        reader.units,
+        reader.start_time,
+        reader.annotations,
+        reader.types,
+        has_wfdb_symbols=reader.path.suffix.lower() in (".hea", ".smd"),
+    )
     destination = Destination(
         folder,
         job.source,

@@ -35,12 +35,19 @@ class CsvWriter:
         names = [f"{label} ({unit})" if unit else label for label, unit in pairs]
         cells = [as_text(name) for name in names]
         self._notes = respellings("labels that look like formulas", names, cells)
-        self._line = ("%.6f" if self._fs <= 10_000 else "%.9f") + ",%.10g" * len(names) + "\n"
+        self._time = "%.6f" if self._fs <= 10_000 else "%.9f"
         write_rows(self._path, [["time_s", *cells]], ascii_only="".join(cells).isascii())
 
     def write(self, block: Floats) -> None:
         times = (self._written + np.arange(len(block))) / self._fs
-        text = self._line * len(block) % tuple(np.column_stack([times, block]).ravel().tolist())
+        # Long whole numbers are codes, counters or clocks, and every digit counts.
+        is_long = (np.abs(block) >= 1e10) & (np.abs(block) <= 2**53) & (block == np.rint(block))
+        if is_long.any():
+            cells = np.where(is_long, ",%.0f", ",%.10g").tolist()
+            lines = "".join(f"{self._time}{''.join(row)}\n" for row in cells)
+        else:
+            lines = f"{self._time}{',%.10g' * block.shape[1]}\n" * len(block)
+        text = lines % tuple(np.column_stack([times, block]).ravel().tolist())
         with self._path.open("ab") as file:
             file.write(text.replace("nan", "").encode())
         self._written += len(block)

@@ -6,12 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from streamemd.base.arrays import Floats
-from streamemd.formats.writers.ascii import ascii_labels, respellings, to_ascii
+from streamemd.formats.writers import units
+from streamemd.formats.writers.ascii import ascii_labels, respellings
+from streamemd.formats.writers.codes import save_codes
 from streamemd.formats.writers.description import Description
 from streamemd.formats.writers.spool import Spool
+from streamemd.formats.writers.wfdb_atr import write_atr
 
 _LONGEST_LABEL = 80
 _LARGEST_BASELINE = 2e9  # the C library keeps it in 32 bits
+_UNIT = re.compile(r"[\w^\-?%/]{0,40}")  # the wfdb package misreads a header with any other character
+_NO_UNIT = "NU"  # with none, every reader would assume millivolts
 
 
 class WfdbWriter:
@@ -19,7 +24,7 @@ class WfdbWriter:
 
     def __init__(self, stem: Path, description: Description) -> None:
         self._stem, self._about = stem, description
-        self._spool = Spool(stem, len(description.channels))
+        self._spool = Spool(stem, len(description.channels), description.triggers)
 
     def write(self, block: Floats) -> None:
         self._spool.add(block)
@@ -31,19 +36,30 @@ class WfdbWriter:
         gains, baselines = zip(*(_scale(*span, whole, bits) for span, whole in ranges), strict=True)
         first, sums = self._write_samples(np.array(gains), np.array(baselines), bits)
         labels = ascii_labels(about.channels, _LONGEST_LABEL)
-        # With no unit, every reader would assume millivolts.
-        units = [re.sub(r"[^\w^\-?%/]", "_", to_ascii(unit)) or "NU" for unit in about.units]
+        spelt = [units.fitted(unit, _UNIT.fullmatch) for unit in about.units]
+        for n in about.triggers:
+            if spelt[n].factor != 1:  # codes are never scaled
+                spelt[n] = units.Unit("")
+        stated = [
+            f"{gain / unit.factor!r}({baseline})/{unit.symbol or _NO_UNIT}"
+            for gain, baseline, unit in zip(gains, baselines, spelt, strict=True)
+        ]
         began = f" {about.start_time:%H:%M:%S.%f %d/%m/%Y}".replace(".000000", "") if about.start_time else ""
         lines = [f"{self._stem.name} {len(labels)} {decimal(about.fs)} {spool.length}{began}"] + [
-            f"{self._stem.name}.dat {bits} {gains[n]!r}({baselines[n]})/{units[n]} {bits} 0 "
-            f"{first[n]} {sums[n]} 0 {label}"
+            f"{self._stem.name}.dat {bits} {stated[n]} {bits} 0 {first[n]} {sums[n]} 0 {label}"
             for n, label in enumerate(labels)
         ]
         self._stem.with_suffix(".hea").write_bytes("\n".join([*lines, ""]).encode())
+        inexact = [n for n, (_, whole) in enumerate(ranges) if not whole or gains[n] != 1]
+        notes = [
+            *respellings("WFDB labels", about.channels, labels),
+            *units.changes("WFDB", about, spelt, _NO_UNIT),
+            *about.dropped_zone("WFDB"),
+            *save_codes(self._stem, about, spool, inexact),
+            *write_atr(self._stem, about),
+        ]
         spool.remove()
-        return respellings("WFDB labels", about.channels, labels) + respellings(
-            "WFDB units", about.units, units
-        )
+        return notes
 
     def _write_samples(self, gains: Floats, baselines: Floats, bits: int) -> tuple[list[int], list[int]]:
         """Returns each channel's first value and checksum."""
@@ -62,7 +78,7 @@ class WfdbWriter:
 def _scale(low: float, high: float, whole: bool, bits: int) -> tuple[float, int]:
     """The gain and baseline. The lowest count is left free to mean a missing sample."""
     counts, largest = 2**bits - 4, max(-low, high)
-    if whole and high - low <= counts and largest <= _LARGEST_BASELINE:
+    if whole and high - low <= counts and abs(low + high) / 2 <= _LARGEST_BASELINE:
         gain = 1.0
     else:
         finest = min(counts / ((high - low) or largest), _LARGEST_BASELINE / largest)
