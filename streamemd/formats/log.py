@@ -12,6 +12,7 @@ import numpy as np
 from streamemd.base.arrays import Floats
 from streamemd.base.channels import listed
 from streamemd.base.errors import StreamemdError
+from streamemd.formats.log_messages import Body, checked, values_of
 from streamemd.formats.log_records import records
 from streamemd.formats.recording import Annotation
 from streamemd.formats.restarts import has_restarted
@@ -23,18 +24,14 @@ _LAYOUT = ("run", "fs", "channels", "units", "types")
 @dataclass(eq=False)
 class _Run:
     name: str
-    first: dict[str, Any]  # message
+    first: Body  # the layout of its first message
     blocks: "array[int]" = field(default_factory=lambda: array("q"))  # place, index, stop; and so on
     triggers: "array[int]" = field(default_factory=lambda: array("q"))  # places; of a raw run only
     reached: int = 0
 
-    def continues_with(self, body: dict[str, Any], count: int) -> bool:
-        same = all(body.get(key) == self.first.get(key) for key in _LAYOUT)
+    def continues_with(self, body: Body, count: int) -> bool:
+        same = all(body.get(key) == self.first[key] for key in _LAYOUT)
         return same and not has_restarted(self.reached - body["index"], body["fs"], count, body["run"])
-
-
-def _values(body: dict[str, Any]) -> Floats:
-    return np.frombuffer(body["data"], body["dtype"]).reshape(-1, len(body["channels"]))
 
 
 def _scan(request: Request) -> tuple[list[_Run], dict[Any, "array[int]"], int]:
@@ -45,16 +42,23 @@ def _scan(request: Request) -> tuple[list[_Run], dict[Any, "array[int]"], int]:
     beats: dict[Any, array[int]] = {}
     damaged = 0
     for record in records(request.path):
-        body, damaged = msgpack.unpackb(record.body), damaged + bool(record.skipped)
+        body = checked(record)
+        damaged += bool(record.skipped) or body is None
+        if body is None:
+            continue
         if body["type"] == "end":
             current.pop(record.topic, None)
-        elif body["type"] == "samples" and (count := len(_values(body))):
+        elif body["type"] == "samples":
+            if not (count := len(values_of(body))):
+                continue
             run = current.get(record.topic)
             if run is None or not run.continues_with(body, count):
                 name = record.topic.decode().rstrip("/")
                 counts[name] = counts.get(name, 0) + 1
                 run = current[record.topic] = _Run(
-                    name if counts[name] == 1 else f"{name}/{counts[name]}", body
+                    name if counts[name] == 1 else f"{name}/{counts[name]}",
+                    {key: body.get(key) for key in _LAYOUT},
+                    reached=body["index"],
                 )
                 runs.append(run)
             run.blocks.extend((record.at, body["index"], body["index"] + count))
@@ -117,17 +121,22 @@ def open_log(request: Request) -> Source:
     places, starts, stops = np.array(run.blocks).reshape(-1, 3).T
     origin, first = int(starts.min()), run.first
     starts, stops, length = starts - origin, stops - origin, run.reached - origin
-    types = first.get("types") or [""] * len(first["channels"])
+    types = first["types"] or [""] * len(first["channels"])
     described = zip(first["channels"], first["units"], types, strict=True)
+
+    order = np.argsort(starts, kind="stable")
+    earliest, furthest = starts[order], np.maximum.accumulate(stops[order])
 
     def fetch(columns: list[int], low: int, high: int) -> Floats:
         rows = np.full((high - low, len(columns)), np.nan)
+        near = order[np.searchsorted(furthest, low, "right") : np.searchsorted(earliest, high)]
         # Backwards, so that of a packet sent twice the first copy counts, as it did in the node.
-        for record in records(request.path, iter(places[(starts < high) & (stops > low)][::-1].tolist())):
+        for record in records(request.path, iter(np.sort(places[near[stops[near] > low]])[::-1].tolist())):
             body = msgpack.unpackb(record.body)
             at = body["index"] - origin - low
-            values = _values(body)[max(-at, 0) : high - low - at, columns]
-            rows[max(at, 0) : max(at, 0) + len(values)] = values
+            values = values_of(body)[max(-at, 0) : high - low - at, columns]
+            with np.errstate(invalid="ignore"):  # some NaNs signal when they are widened
+                rows[max(at, 0) : max(at, 0) + len(values)] = values
         return rows
 
     def annotations() -> list[Annotation]:
@@ -136,7 +145,6 @@ def open_log(request: Request) -> Source:
         marks = [(row["r"], "trigger") for row in rows] if with_triggers else _marks(rows, with_kinds)
         return [Annotation((at - origin) / first["fs"], 0.0, text) for at, text in marks]
 
-    order = np.argsort(starts, kind="stable")
-    gaps = between(zip(starts[order].tolist(), stops[order].tolist(), strict=True), length)
+    gaps = between(zip(earliest.tolist(), stops[order].tolist(), strict=True), length)
     channels = [Channel(label, unit, first["fs"], length, kind) for label, unit, kind in described]
     return Source(channels, fetch, lambda _: gaps, annotations, notes)

@@ -1,4 +1,4 @@
-"""The framing of a node's log, version 1. See docs/reference/files.md.
+"""The framing of a node's log, version 1. See docs/reference/log.md.
 
 A log is only ever appended to, and may be cut anywhere. So each record carries a mark and a checksum, and
 a reader skips whatever is not a whole record.
@@ -20,6 +20,7 @@ HEADER = _NAME + struct.pack("<H", VERSION)
 _MARK = b"\xd3SMD"
 _FRONT = struct.Struct("<4sHII")  # mark, topic's length, body's length, CRC-32 of both
 _LARGEST_BODY = 2**25
+_MOST_PASSES = 8  # over the file, in checksums that fail
 
 
 class Record(NamedTuple):
@@ -41,7 +42,8 @@ def check_header(path: Path, head: bytes) -> None:
         raise StreamemdError(f"{path} is a log of version {version}, not {VERSION}. Upgrade streamemd.")
 
 
-def _record_at(content: mmap.mmap, at: int) -> tuple[bytes, bytes] | None:
+def _record_at(content: mmap.mmap, at: int) -> tuple[bytes, bytes, bool] | None:
+    """The topic and body that a mark promises, and whether the checksum bears them out."""
     if at + _FRONT.size > len(content):
         return None
     mark, topic_size, body_size, checksum = _FRONT.unpack_from(content, at)
@@ -52,7 +54,7 @@ def _record_at(content: mmap.mmap, at: int) -> tuple[bytes, bytes] | None:
         content[first : first + topic_size],
         content[first + topic_size : first + topic_size + body_size],
     )
-    return (topic, body) if zlib.crc32(body, zlib.crc32(topic)) == checksum else None
+    return topic, body, zlib.crc32(body, zlib.crc32(topic)) == checksum
 
 
 def records(path: Path, places: Iterator[int] | None = None) -> Iterator[Record]:
@@ -60,12 +62,27 @@ def records(path: Path, places: Iterator[int] | None = None) -> Iterator[Record]
     with path.open("rb") as file:
         check_header(path, file.read(len(HEADER)))
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            if places is not None:
-                yield from (Record(at, *found, 0) for at in places if (found := _record_at(content, at)))
-                return
-            expected = search = len(HEADER)
-            while (at := content.find(_MARK, search)) >= 0:
-                search = at + 1
-                if found := _record_at(content, at):
-                    yield Record(at, *found, at - expected)
-                    expected = search = at + _FRONT.size + len(found[0]) + len(found[1])
+            if places is None:
+                yield from _searched(path, content)
+            for at in places or ():
+                if (found := _record_at(content, at)) and found[2]:
+                    yield Record(at, found[0], found[1], 0)
+
+
+def _searched(path: Path, content: mmap.mmap) -> Iterator[Record]:
+    expected = search = len(HEADER)
+    # False marks, each promising most of the file, would take a time that grows with its size squared.
+    allowance = _MOST_PASSES * (len(content) + _LARGEST_BODY)
+    while (at := content.find(_MARK, search)) >= 0:
+        search = at + 1
+        if not (found := _record_at(content, at)):
+            continue
+        topic, body, is_whole = found
+        if is_whole:
+            yield Record(at, topic, body, at - expected)
+            expected = search = at + _FRONT.size + len(topic) + len(body)
+        elif (allowance := allowance - len(topic) - len(body)) < 0:
+            raise StreamemdError(
+                f"{path} is full of false records after byte {expected}. Copy it again, or read a copy "
+                "that is cut there."
+            )
