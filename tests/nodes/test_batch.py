@@ -8,11 +8,13 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import edfio
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
 import wfdb
+from nodes.systems import posix_only
 from streamemd_nodes import cli
 from streamemd_nodes.batch import folder, outputs
 
@@ -242,3 +244,61 @@ def test_mistakes_are_named_before_anything_is_made(process, tmp_path, out):
     assert "--fs must be" in process(source, "--fs", 0, status=1)
     assert "finite" in process(source, "--band", 1, "inf", status=1)  # JSON could not hold it
     assert not out.exists()
+
+
+def test_what_a_folder_holds_besides_recordings_is_listed_with_the_reason(process, tmp_path):
+    top = tmp_path / "in"
+    record(top / "a", 2)
+    own = ["a.qrs", "a.json", ".DS_Store"]
+    others = ["b.zip", "c.dat", "deep/d.xyz", ".e.edf", *(f"scans/{n}.pdf" for n in range(30))]
+    for name in own + others:
+        (top / name).parent.mkdir(exist_ok=True)
+        (top / name).write_text("?")
+    for done in ("1 written, 0 already done", "0 written, 1 already done"):
+        said = process(top, out=top / "out")
+        assert f"{done}, 0 failed, 34 skipped." in said
+    assert "unpack it first): b.zip\n" in said
+    assert "if it is text): c.dat\n" in said
+    assert "(hidden; name one to process it): .e.edf\n" in said
+    assert f"name one to try it): {os.path.join('deep', 'd.xyz')}, " in said
+    assert "and 11 more (11 .pdf)\n" in said
+    assert "(earlier results): a\n" in process(top)
+    assert "1 failed, 33 skipped" in process(top, top / "deep/d.xyz", out=top / "out", status=1)
+    assert "d.xyz" in process(top / "deep", status=1)
+
+
+@posix_only
+def test_links_that_are_not_followed_are_listed(process, tmp_path):
+    record(tmp_path / "in/a", 2)
+    record(tmp_path / "elsewhere/b", 2)
+    (tmp_path / "in/linked").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "in/gone.edf").symlink_to(tmp_path / "absent")
+    said = process(tmp_path / "in")
+    assert "name it to search it): linked\n" in said
+    assert "as a file): gone.edf\n" in said
+    assert "1 written, 1 already done, 0 failed, 1 skipped" in process(
+        tmp_path / "in", tmp_path / "in/linked"
+    )
+
+
+def test_annotations_reach_wfdb_results(process, tmp_path, out):
+    source = record(tmp_path / "a")
+    marks = np.array([100, 300, 600]), ["N", "+", "V"]
+    wfdb.wrann("a", "atr", *marks, aux_note=["", "(AFIB", ""], write_dir=str(tmp_path))
+    process(source, "--format", "wfdb", "--start", 1)
+    back = wfdb.rdann(str(out / "a/clean"), "atr")
+    assert (list(back.sample), back.symbol, back.aux_note) == ([50, 350], ["+", "V"], ["(AFIB", ""])
+
+
+def test_a_biosemi_status_survives_with_all_its_bits(process, tmp_path, out):
+    status = np.full(1000, 0x1C0000, np.int32)
+    status[[100, 200, 300]] += [1, 255, 0x30000]
+    signals = [
+        edfio.BdfSignal(synthetic_ecg(4, FS).samples, FS, label="II"),
+        edfio.BdfSignal(status, FS, label="Status", physical_range=(-(2**23), 2**23 - 1)),
+    ]
+    edfio.Bdf(signals).write(tmp_path / "a.bdf")
+    assert "clean.bdf holds them" in process(tmp_path / "a.bdf")
+    np.testing.assert_array_equal(streamemd.read(out / "a/clean.bdf").samples[:, 1], status)
+    np.testing.assert_array_equal(streamemd.read(out / "a/clean.edf").samples[:, 1], status & 0xFFFF)
+    assert [name for name in names(out / "a") if name.endswith(".bdf")] == ["clean.bdf"]

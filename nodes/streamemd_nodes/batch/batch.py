@@ -9,7 +9,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from streamemd.base.errors import StreamemdError
-from streamemd_nodes.batch import folder, manifest
+from streamemd_nodes.batch import folder, manifest, skipped
 from streamemd_nodes.batch.inputs import find_recordings
 from streamemd_nodes.batch.job import Job, Outcome, Recipe
 from streamemd_nodes.batch.outputs import REPORT
@@ -29,7 +29,7 @@ class Batch:
 
     def run(self, paths: Sequence[Path], runner: Runner) -> None:
         """Raises at the end if any recording failed."""
-        names, problems = find_recordings(paths)
+        names, problems, others = find_recordings(paths, self._out)
         for problem in problems:
             self._fail(problem)
         if names:
@@ -45,6 +45,10 @@ class Batch:
                             source = self._pending.pop(outcome.number).source
                             self._publish(outcome, source, targets[source])
         summary = f"{self._written} written, {self._current} already done, {self._failed} failed"
+        for line in skipped.account(others):
+            log.info("%s", line)
+        if others:
+            summary += f", {len(others)} skipped"
         if self._failed:
             raise StreamemdError(f"{summary}; the causes are above")
         log.info("%s.", summary)

@@ -3,19 +3,26 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from streamemd.formats import is_recording
-from streamemd_nodes.batch import manifest
+from streamemd_nodes.batch import manifest, skipped
 
 
-def find_recordings(paths: Sequence[Path]) -> tuple[dict[Path, str], list[str]]:
-    """Each recording, once, with a name for its results; and the paths that gave none, with the cause."""
+class Inputs(NamedTuple):
+    names: dict[Path, str]  # each recording, once, with a name for its results
+    problems: list[str]  # the paths that gave none, with the cause
+    skipped: dict[Path, str]  # what else the folders hold, with the reason
+
+
+def find_recordings(paths: Sequence[Path], out: Path) -> Inputs:
     found: dict[Path, str] = {}
     problems: list[str] = []
-    for path in map(_absolute, paths):
+    others: dict[Path, str] = {}
+    for path in (searched := dict.fromkeys(map(_absolute, paths))):
         header = Path(f"{path}.hea")
         if os.path.isdir(path):
-            files = list(_walk(path, problems))
+            files = list(_walk(path, problems, others))
             if not files:
                 problems.append(f"{path} holds no recordings; name a file to learn why it is not one")
             for file in files:
@@ -25,7 +32,12 @@ def find_recordings(paths: Sequence[Path]) -> tuple[dict[Path, str], list[str]]:
         else:
             file = header if os.path.isfile(header) else _header_of(path)
             found.setdefault(file, file.stem.lstrip(".") or "recording")
-    return found, problems
+    out = _absolute(out)
+    for path, reason in list(others.items()):
+        was_named = path in found or (os.path.isdir(path) and _absolute(path) in searched)
+        if was_named or (reason == skipped.RESULTS and path.parent == out):
+            del others[path]
+    return Inputs(found, problems, others)
 
 
 def _absolute(path: Path) -> Path:
@@ -46,13 +58,18 @@ def _header_of(file: Path) -> Path:
     return next(filter(os.path.isfile, headers), file)
 
 
-def _walk(top: Path, problems: list[str]) -> Iterator[Path]:
+def _walk(top: Path, problems: list[str], others: dict[Path, str]) -> Iterator[Path]:
     def refused(error: OSError) -> None:
         problems.append(f"cannot list {error.filename} ({error.strerror}); check its permissions")
 
     for parent, folders, files in os.walk(top, onerror=refused):
-        folders[:] = sorted(
-            n for n in folders if not n.startswith(".") and not manifest.read(Path(parent, n))
-        )
-        visible = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
-        yield from filter(is_recording, visible)
+        entries = [Path(parent, name) for name in sorted([*files, *folders])]
+        folders[:] = sorted(name for name in folders if _is_searched(Path(parent, name)))
+        recordings = [entry for entry in entries if not entry.name.startswith(".") and is_recording(entry)]
+        taken = {*folders, *(recording.name for recording in recordings)}
+        others.update(skipped.unexplained([one for one in entries if one.name not in taken], recordings))
+        yield from recordings
+
+
+def _is_searched(folder: Path) -> bool:
+    return not (folder.name.startswith(".") or os.path.islink(folder) or manifest.read(folder))

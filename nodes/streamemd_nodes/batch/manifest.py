@@ -51,7 +51,7 @@ def difference(folder: Path, source: Path, settings: Mapping[str, Any]) -> str:
         old["groups"] = [_LATER_OPTIONS | group if isinstance(group, dict) else group for group in groups]
     if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
         return f"was made with other settings ({', '.join(changed)})"
-    for name, file in _parts(source).items():
+    for name, file in parts(source).items():
         if not _is_same(file, manifest["inputs"].get(name)):
             return f"was made before {name} changed"
     for name, size in manifest["outputs"].items():
@@ -61,7 +61,7 @@ def difference(folder: Path, source: Path, settings: Mapping[str, Any]) -> str:
 
 
 def fingerprints(source: Path) -> dict[str, dict[str, Any]]:
-    return {name: _stamp(file) | {"sha256": _digest(file)} for name, file in _parts(source).items()}
+    return {name: _stamp(file) | {"sha256": _digest(file)} for name, file in parts(source).items()}
 
 
 def _is_same(file: Path, before: Any) -> bool:
@@ -81,7 +81,7 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(content, "sha256").hexdigest()
 
 
-def _parts(source: Path) -> dict[str, Path]:
+def parts(source: Path) -> dict[str, Path]:
     """A recording's files: some formats keep the samples beside the header."""
     names = [source.name, *_named_in(source)]
     if source.suffix == ".hea":  # a segment has a header of its own
