@@ -1,8 +1,10 @@
-"""Which of a file's channels are read."""
+"""Which of a file's parts and channels are read."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 from streamemd.base.channels import listed, pick
 from streamemd.base.checks import as_list
@@ -10,9 +12,25 @@ from streamemd.base.errors import StreamemdError
 from streamemd.formats.source import Channel
 
 
+@dataclass(frozen=True)
+class Part:
+    """One of the arrays, sheets or groups of a file that could each be the recording."""
+
+    name: str
+    size: str
+    number: str = ""  # for formats in which names may repeat
+
+    def __str__(self) -> str:
+        return f"{self.number} {self.name!r} ({self.size})".lstrip()
+
+
 def main_group(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
-    """The channels at the rate that holds the most samples, and a note if there are others."""
-    counts = Counter(channel.fs for channel in channels)
+    """The channels at the rate that holds the most samples, and a note if there are others.
+
+    Where the format declares some channels ECG or EEG, only those count.
+    """
+    declared = [channel for channel in channels if channel.type in ("ecg", "eeg") and channel.length]
+    counts = Counter(channel.fs for channel in declared or channels)
     fs = max(counts, key=lambda rate: (counts[rate] * rate, rate))
     kept = [n for n, channel in enumerate(channels) if channel.fs == fs]
     if len(kept) == len(channels):
@@ -49,3 +67,21 @@ def _matching(pattern: str, labels: list[str]) -> list[int]:
 
 def _with_rates(channels: Sequence[Channel]) -> str:
     return listed([f"{channel.label} ({channel.fs:g} Hz)" for channel in channels], 40)
+
+
+def choose_part(path: Path, parts: Sequence[Part], wanted: str | None, notes: list[str]) -> int:
+    """The place of the part that `--stream` names, or else of the first, as the likeliest."""
+    if wanted is None:
+        if len(parts) > 1:
+            others = listed([str(part) for part in parts[1:]], 20)
+            notes.append(f"Read {parts[0]} and left out {others}. Choose one with --stream.")
+        return 0
+    named = [n for n, part in enumerate(parts) if wanted in (part.name, part.number)] or [
+        n for n, part in enumerate(parts) if wanted.casefold() == part.name.casefold()
+    ]
+    if len(named) != 1:
+        raise StreamemdError(
+            f"{path} has {'several signals' if named else 'no signal'} named {wanted!r}. "
+            f"Give --stream one of {listed([str(part) for part in parts], 40)}."
+        )
+    return named[0]

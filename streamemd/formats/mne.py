@@ -1,8 +1,12 @@
-"""BrainVision, FIF and EEGLAB, through MNE-Python."""
+"""BrainVision, FIF and EEGLAB, and what every format shares that is read through MNE-Python."""
 
+import io
+import math
 import re
 import warnings
+from contextlib import redirect_stdout
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +15,10 @@ import numpy as np
 from streamemd.base.arrays import Floats
 from streamemd.base.errors import StreamemdError
 from streamemd.base.extras import missing_extra
+from streamemd.formats.held import joined_note
+from streamemd.formats.inflating import check_gzip
 from streamemd.formats.marked_gaps import PAUSE, with_gaps_at
+from streamemd.formats.matlab.variables import check_unpacked_size
 from streamemd.formats.recording import Annotation
 from streamemd.formats.source import Channel, Request, Source, cut_short
 
@@ -22,7 +29,7 @@ _BRAINVISION_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
 def open_brainvision(request: Request) -> Source:
-    raw, notes = _load(request.path, "BrainVision", "read_raw_brainvision")
+    raw, notes = load_raw(request.path, "BrainVision", "read_raw_brainvision")
     content = request.path.read_bytes()
     try:
         header = content.decode()
@@ -43,33 +50,38 @@ def open_brainvision(request: Request) -> Source:
             notes.append(f"{file.name} is cut short: it holds {found} whole samples.")
     # MNE converts the units that it knows to SI, by each channel's range, and keeps no name for the others.
     units = [[*setting(f"Ch{n}").split(","), "", "", ""][3] or "µV" for n in range(1, len(raw.ch_names) + 1)]
-    return _source(raw, units, [1 / channel["range"] for channel in raw.info["chs"]], notes)
+    return raw_source(raw, units, [1 / channel["range"] for channel in raw.info["chs"]], notes)
 
 
 def open_eeglab(request: Request) -> Source:
-    raw, notes = _load(request.path, "EEGLAB", "read_raw_eeglab")
+    check_unpacked_size(request.path)
+    raw, notes = load_raw(request.path, "EEGLAB", "read_raw_eeglab")
     file, values = Path(raw.filenames[0]), len(raw.ch_names) * raw.n_times
     if file.suffix.lower() == ".fdt" and file.stat().st_size < 4 * values:
         raise cut_short(file, f"it holds {file.stat().st_size // 4} of its {values} values")
-    return _source(raw, ["µV"] * len(raw.ch_names), [1e6] * len(raw.ch_names), notes)
+    return raw_source(raw, ["µV"] * len(raw.ch_names), [1e6] * len(raw.ch_names), notes)
 
 
 def open_fif(request: Request) -> Source:
-    raw, notes = _load(request.path, "FIF", "read_raw_fif")
-    units = [
+    check_gzip(request.path)
+    raw, notes = load_raw(request.path, "FIF", "read_raw_fif")
+    return raw_source(raw, si_units(raw), [1.0] * len(raw.ch_names), notes)
+
+
+def si_units(raw: Any) -> list[str]:
+    return [
         "" if kind == "stim" else _FIF_UNITS.get(int(channel["unit"]), "")
         for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
     ]
-    return _source(raw, units, [1.0] * len(units), notes)
 
 
-def _load(path: Path, name: str, function: str) -> tuple[Any, list[str]]:
+def load_raw(path: Path, name: str, function: str, **options: Any) -> tuple[Any, list[str]]:
     try:
         import mne
 
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
             warnings.simplefilter("always")
-            raw = getattr(mne.io, function)(path, preload=False, verbose="warning")
+            raw = getattr(mne.io, function)(path, verbose="warning", **options)
     except (ImportError, NotImplementedError, TypeError) as error:
         if isinstance(error, ImportError) or "v7.3" in str(error):  # MATLAB's HDF5 files need pymatreader
             raise missing_extra("mne", f"Reading {name}") from None
@@ -82,27 +94,29 @@ def _load(path: Path, name: str, function: str) -> tuple[Any, list[str]]:
     ]
 
 
-def _source(raw: Any, units: list[str], scales: list[float], notes: list[str]) -> Source:
+def raw_source(raw: Any, units: list[str], scales: list[float], notes: list[str], fs: float = 0) -> Source:
+    """MNE's values are multiplied by the scales. A rate is given where MNE's is wrong."""
     import mne
 
-    fs, length, marks = float(raw.info["sfreq"]), int(raw.n_times), raw.annotations
+    fs, length, marks = float(fs or raw.info["sfreq"]), int(raw.n_times), raw.annotations
+    stretch = float(raw.info["sfreq"]) / fs
     annotations = [
-        Annotation(float(onset - raw.first_time), float(duration), str(text))
+        Annotation(float(onset - raw.first_time) * stretch, float(duration) * stretch, str(text))
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
     ]
-    if joins := [onset for onset, _, text in annotations if text.startswith(_JOINS) and onset * fs >= 1]:
-        notes.append(
-            f"Separate stretches are joined without a gap in {len(joins)} places, first at {joins[0]:g} s."
-        )
+    joins = [onset for onset, _, text in annotations if text.startswith(_JOINS) and onset * fs >= 1]
+    notes += joined_note(joins)
+    cuts = sorted({math.ceil(onset * fs) for onset in joins})
 
     def fetch(columns: list[int], first: int, stop: int) -> Floats:
-        return raw.get_data(columns, first, stop, verbose="error").T * np.take(scales, columns)
+        # MNE misreads a range that crosses from one block of a Nihon Kohden file into the next.
+        edges = [first, *(cut for cut in cuts if first < cut < stop), stop]
+        parts = [raw.get_data(columns, begin, end, verbose="error") for begin, end in pairwise(edges)]
+        return np.hstack(parts).T * np.take(scales, columns)
 
-    # MNE calls every channel EEG that a BrainVision or EEGLAB file does not describe; a label knows better.
-    is_guess = not isinstance(raw, mne.io.Raw)
-    kinds = [
-        "" if kind == "misc" or (is_guess and kind == "eeg") else kind for kind in raw.get_channel_types()
-    ]
+    # Only FIF describes every channel. Elsewhere MNE falls back on EEG, and a label knows better.
+    guesses = ("misc",) if isinstance(raw, mne.io.Raw) else ("misc", "eeg", "bio")
+    kinds = ["" if kind in guesses else kind for kind in raw.get_channel_types()]
     channels = [
         Channel(label, unit, fs, length, kind)
         for label, unit, kind in zip(raw.ch_names, units, kinds, strict=True)

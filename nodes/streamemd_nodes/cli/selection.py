@@ -4,7 +4,10 @@ import argparse
 import re
 from typing import Any
 
-FILE_HELP = "WFDB, EDF, BDF, XDF, BrainVision, FIF, EEGLAB, WAV, NPY, delimited text or a node's log"
+FILE_HELP = (
+    "WFDB, EDF, BDF, XDF, MATLAB, BIOPAC, DICOM, Excel, WAV, NPY, delimited text, a node's log, "
+    "or a format that MNE reads, such as BrainVision, FIF, EEGLAB or GDF"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channels", metavar="LIST", help="labels, wildcards or numbers, as in 'II,V*,#3'")
     add("--start", type=_seconds, metavar="TIME", help="seconds, M:SS or H:MM:SS from the first sample")
     add("--stop", type=_seconds, metavar="TIME", help="likewise (default: the end)")
-    add("--stream", metavar="NAME", help="a stream of an XDF file or of a node's log")
+    add(
+        "--stream",
+        metavar="NAME",
+        help="a stream of XDF or of a node's log; a MATLAB variable, DICOM group or Excel sheet",
+    )
 
 
 def options(arguments: argparse.Namespace) -> dict[str, Any]:
