@@ -41,27 +41,35 @@ def _run_python(*arguments: str) -> str:
     return done.stdout
 
 
-def _measure(hours: float, file_format: str) -> tuple[float, float]:
-    """Seconds, and peak resident megabytes."""
+def _measure(hours: float, file_format: str, kind: str) -> tuple[float, str]:
+    """The seconds that `process` took, and a line of results."""
     with tempfile.TemporaryDirectory() as folder:
         _run_python("-c", _WRITE, f"{folder}/long", file_format, str(3600 * hours))
-        options = ["--kind", "ecg", "--format", file_format, "--jobs", "1", "--out", f"{folder}/out"]
+        files = sorted(Path(folder).iterdir())
+        size = sum(file.stat().st_size for file in files) / 1e6
+        shown = int(_run_python("-c", _PROCESS, "info", str(files[-1])).split()[-1]) / 1e6
+        options = ["--kind", kind, "--format", "edf" if file_format == "csv" else file_format, "--jobs", "1"]
         began = time.perf_counter()
-        peak = int(_run_python("-c", _PROCESS, "process", folder, *options))
-        return time.perf_counter() - began, peak / 1e6
+        peak = int(_run_python("-c", _PROCESS, "process", folder, *options, "--out", f"{folder}/out")) / 1e6
+        seconds = time.perf_counter() - began
+    return seconds, (
+        f"{hours:g} h of {file_format}, {size:.0f} MB: {seconds:.1f} s, peak memory {peak:.0f} MB "
+        f"({shown:.0f} MB for info)"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.long_file", description=__doc__)
     parser.add_argument("--hours", type=float, default=24.0, help="of two leads at 360 Hz (default: 24)")
-    parser.add_argument("--format", choices=("wfdb", "edf"), default="wfdb", help="read and written")
+    parser.add_argument("--format", choices=("wfdb", "edf", "csv"), default="wfdb", help="of the recording")
+    parser.add_argument("--kind", default="ecg", help="how it is cleaned (default: ecg)")
     arguments = parser.parse_args()
     if not 0.01 <= arguments.hours <= 1000:
         parser.error("--hours must be from 0.01 to 1000")
     lengths = (0.001, arguments.hours / 10, arguments.hours)  # the first only fills the compiler's cache
-    _, *results = [_measure(hours, arguments.format) for hours in lengths]
-    for hours, (seconds, megabytes) in zip(lengths[1:], results, strict=True):
-        print(f"{hours:g} h of {arguments.format}: {seconds:.1f} s, peak memory {megabytes:.0f} MB")
+    _, *results = [_measure(hours, arguments.format, arguments.kind) for hours in lengths]
+    for _, line in results:
+        print(line)
     print(f"Ten times the length took {results[1][0] / results[0][0]:.2f} times as long, start-up included.")
 
 

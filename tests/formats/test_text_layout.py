@@ -1,5 +1,6 @@
 """The same table, saved in many ways, gives the same signals; a spoilt one names its fault."""
 
+import gzip
 import re
 
 import numpy as np
@@ -62,6 +63,14 @@ SAME = {
     "suffixes": "t_s,Fp1_µV,Fp2 [µV]\n" + BODY,
     "footer": CLEAN + "Total,1,2\nEnd of data\n",
     "typographic minus": CLEAN.replace("-", "\u2212"),
+    "gzipped": gzip.compress(CLEAN.encode("utf-16")),
+    "counts row": HEADER + ",60 samples,60 samples\n" + BODY,
+    "note over lines": HEADER.replace("\n", ",note\n")
+    + BODY.replace("\n0.020", ',"moved,\n\n2 ""times""\nin all"\n0.020'),
+    "heading over lines": 'time (s),"Fp1\n(µV)","Fp2\n(µV)"\n' + BODY,
+    "times with units": "time,Fp1 (µV),Fp2 (µV)\n" + re.sub(r"(?m)^[^,\n]+", r"\g<0> sec", BODY),
+    "cells with units": "t;Fp1;Fp2\n"
+    + "".join(f"{4 * n}ms;{a} µV;{b} µV\n" for n, (a, b) in enumerate(SIGNALS)).replace(".", ","),
     "row names": HEADER + "".join(f'"{n}",{line}\n' for n, line in enumerate(BODY.split(), 1)),
 }
 
@@ -96,8 +105,15 @@ def test_every_ordinary_form_gives_the_same_table(read, form):
         (CLEAN.replace(".", ","), "names 3 columns"),
         (BARE, "--fs"),
         ("Subject\n1.9\nLead I\n" + '""\n' * 9, "line 3"),
-        ("1600000000.0\n64.0\n" + LONE, "start time"),
-        (",".join(LONE.split()), "Transpose"),
+        ("1600000000.0\n" + LONE, "start time"),
+        ((",".join(LONE.split()) + "\n") * 2, "Transpose"),
+        (" ".join(LONE.split()) + " x " + " ".join(LONE.split()), "'x' in line 61.*counts as a line"),
+        (with_line(9, '0.028,1,"2').replace("\n0.044", '"\n0.044'), "quote that is not closed in line 9"),
+        (
+            "t,a\n" + "".join(f"{n} ms,{n % 7} {'mV' if n < 9 else 'V'}\n" for n in range(20)),
+            "'2 V' in line 11",
+        ),
+        ("Sample rate: 10,000 Hz\n" + BARE, "unclear rate in line 1"),
         ("about " + LONE, "heading or a spoilt sample"),
         (
             "time,lead,value\n" + "".join(f"{n // 2 / 100},{'AB'[n % 2]},{n % 7}\n" for n in range(40)),
@@ -133,6 +149,26 @@ def test_a_missing_cell_keeps_its_place(read, cell):
         ("sampling_frequency: 2 kHz", 2000),
         ("Abtastrate;173,61", 173.61),
         ("Sampling interval: 4 ms", 250),
+        ("samplerate..= 250.000", 250),
+        ("sample_rate_hz: 250", 250),
+        ("SampleRateHz=250", 250),
+        ("Fs [kHz]; 0,5", 500),
+        ("Sampling rate (samples/s): 500", 500),
+        ("Samples per second,500", 500),
+        ("# 500 samples/sec", 500),
+        ("Rate: 1 kS/s", 1000),
+        ("Sample rate: 2k", 2000),
+        ("Sample Rate - 200 Hz", 200),
+        ("Sample rate,2,kHz", 2000),
+        ("<SampleRate>128</SampleRate>", 128),
+        ("Acquisition frequency: 256 Hz", 256),
+        ("Frequency: 256 Hz", 256),
+        ("# ECG recorded at 360 Hz; lead II", 360),
+        ("Sampling rate: 2 ms", 500),
+        ("Sampling period: 4 milliseconds", 250),
+        ("dt = .002 s", 500),
+        ("Time step [s]: 0.00333333", 300),
+        ("0.5 msec/sample", 2000),
         ("# high-pass 0.5 Hz\n# 200 Hz", 200),
     ],
 )
@@ -194,3 +230,23 @@ def test_columns_numbered_from_one_are_headings(read):
     table = read("1,2,3\n" + "".join(f"{a:.3f},{b:.3f},{a - b:.3f}\n" for a, b in SIGNALS), fs=250)
     assert table.channels == ["1", "2", "3"]
     np.testing.assert_array_equal(table.samples[:, :2], SIGNALS)
+
+
+@pytest.mark.parametrize("form", ["{} ", "{}\n", "# serial log\nECG\n[{}]\ndone\n"])
+@pytest.mark.parametrize("mark", [" ", ",", ", ", ";", "\t"])
+def test_one_long_line_is_one_channel(read, mark, form):
+    table = read(form.format(mark.join(LONE.split())), fs=360)
+    np.testing.assert_array_equal(table.samples, SIGNALS[:, :1])
+    assert "one long line" in table.notes[0]
+
+
+def test_one_wide_row_under_its_headings_is_one_sample(read):
+    assert read(",".join(f"E{n}" for n in range(60)) + "\n" + ",".join(LONE.split()), fs=9).samples.shape == (
+        1,
+        60,
+    )
+
+
+def test_a_row_of_unusual_units_is_not_taken_for_the_names(read):
+    table = read("Time,Flux,Load\nms,lumen,stone\n" + re.sub(r"(?m)^0\.", "", BODY))
+    assert (table.fs, table.channels, table.units) == (250, ["Flux", "Load"], ["lumen", "stone"])

@@ -43,6 +43,14 @@ CLOCKS = {
     "day first": ("Zeit", lambda t: written(t, "%d.%m.%Y %H:%M:%S.%f")),
     "month first": ("Date", lambda t: written(t, "%m/%d/%Y %I:%M:%S.%f %p")),
     "rdsamp": ("'Time and date'", lambda t: written(t, "'[%H:%M:%S.%f %d/%m/%Y]'")),
+    "month name": ("timestamp", lambda t: written(t, "%d %b %Y %H:%M:%S.%f")),
+    "month name first": ("when", lambda t: written(t, '"%A, %B %d, %Y %I:%M:%S.%f %p"')),
+    "matlab": ("when", lambda t: written(t, "%d-%b-%Y %H:%M:%S.%f")),
+    "ctime": ("when", lambda t: written(t, "%a %b %d %H:%M:%S.%f CET %Y")),
+    "no year": ("when", lambda t: written(t, "%b %d %H:%M:%S.%f")),
+    "german month": ("Zeit", lambda t: written(t, "%d. %B %Y %H:%M:%S.%f").replace("May", "Mai")),
+    "timedelta": ("elapsed", lambda t: f"0 days 00:00:{t:09.6f}"),
+    "changing unit": ("t", lambda t: f"{t * 1e3:.3f} ms" if t < 1 else f"{t:.6f} s"),
     "over midnight": ("clock", lambda t: written(t, "%H:%M:%S.%f")),
 }
 
@@ -230,3 +238,26 @@ def test_signals_with_time_columns_of_their_own_must_share_a_rate(read):
     assert (same.fs, same.channels) == (500, ["a", "b"])
     with pytest.raises(StreamemdError, match=r"different rates.*columns 1 and 3"):
         read("X[s],EMG,X[s],ACC\n", lambda n, x: f"{n / 500},{x}," + (f"{n / 125},{x}" if n < 750 else ","))
+
+
+@pytest.mark.parametrize(
+    ("date", "start"),
+    [
+        ("4 Mar 2024", datetime(2024, 3, 4, 10)),
+        ("OCT 4th 2024", datetime(2024, 10, 4, 10)),
+        ("13/03/2024", datetime(2024, 3, 13, 10)),
+        ("04.03.2024", datetime(2024, 3, 4, 10)),
+        ("04/03/2024", None),
+    ],
+)
+@pytest.mark.parametrize(("header", "joint"), [("time,ecg\n", " "), ("date,time,ecg\n", ",")])
+def test_a_date_gives_the_start_or_a_note_that_it_is_ambiguous(read, date, start, header, joint):
+    table = read(header, lambda n, x: f"{date}{joint}10:00:{n / 100:06.3f},{x}", ROWS[:200])
+    assert (table.fs, table.start_time) == (100, start)
+    assert ("ambiguous, 4 March 2024 or 3 April 2024" in table.notes[-1]) == (start is None)
+
+
+def test_midnight_settles_an_ambiguous_date(read):
+    days = ("04/03/2024 23:59:59", "05/03/2024 00:00:00")
+    table = read("time,ecg\n", lambda n, x: f"{days[n // 100]}.{n % 100:02},{x}", ROWS[:200])
+    assert (table.gaps, table.start_time) == ([], datetime(2024, 3, 4, 23, 59, 59))

@@ -3,8 +3,11 @@
 import csv
 import re
 
+from streamemd.formats.text.dates import is_named_stamp
+
 WHITESPACE = " "
 ONE_COLUMN = "\x1f"  # a separator that no text holds
+_LONGEST_HEADING = 300
 
 MISSING = frozenset(
     ["", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "∞", "-∞"]
@@ -13,27 +16,36 @@ MISSING = frozenset(
 )
 SECONDS_IN = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
-    **dict.fromkeys(["us", "µs", "usec", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["ms", "msec", "msecs", "millis", "millisec", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "µs", "usec", "µsec", "micros", "microsec", "microsecond", "microseconds"], 1e-6),
     **dict.fromkeys(["ns", "nsec", "nanos", "nanoseconds"], 1e-9),
-    **dict.fromkeys(["min", "mins", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hours"], 3600.0),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
+    "1/32768 s": 1 / 32768,  # the tick of a watch crystal
 }
-VOLTS = re.compile(r"[munµ]?V|(?:micro|milli)?volts?", re.IGNORECASE)
+VOLTS = re.compile(r"[munµ]?V|(?:micro|milli|[muµ])?volts?", re.IGNORECASE)
 _OTHER_UNITS = re.compile(
     r"-|%|m?g|k?Hz|bpm|mmHg|cmH2O|k?Pa|°[CF]?|deg[CF]?|(?:deg|°|rad)/s|m/s.{0,2}|a\.?u\.?|n\.?u\.?|adu|adc"
-    r"|lsb|counts?|raw|units?|samples?|[uµ]S|[kM]?(?:Ohm|Ω)|dB|[mc]m|kg|m?l(?:/\w+)?"
+    r"|lsb|counts?|raw|units?|samples?|[uµ]S|[kM]?(?:Ohms?|Ω)|dB|[mc]m|kg|m?l(?:/\w+)?"
+    r"|m/\(s.{2}\)|no[ _]units?|n/?a|none|(?:micro|[uµ])siemens|(?:deg\w* )?celsius|degrees?|[uµm]T|ticks"
+    r"|(?:beats|1)/min|percent|mbar|bits?|arb\.?(?: units?)?|[ymd/.-]{8,10}(?: .*)?"
     r"|[h:]*mm:ss.*|[\d.]+ ?sec",
     re.IGNORECASE,
 )
+_SPELLINGS = {
+    **dict.fromkeys(["-", "no_units", "no units", "no unit", "none", "n/a"], ""),
+    **{"мкв": "µV", "мв": "mV", "volts": "V", "mvolts": "mV", "msecs": "ms"},
+}
 # Loose on purpose: a badly spelled number must count as data, so that it is refused and not skipped.
 _NUMBER = re.compile(
     r"\(?[-+]?(?:\d+(?:[.,'\u2019\xa0\u202f]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?"
     r"|[-+]?\d{1,3}(?: \d{3})+[.,]\d+"
 )
-TIME_OF_DAY = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?(?:\s*([AaPp])\.?[Mm])?")
-DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})")
-_STAMP = re.compile(r"\[?(?:\d+:\d\d?|\d{1,4}([-/.])(?:\d\d?|[A-Za-z]{3})\1\d{1,4})[-+\d:/., TZAPMUCG]*\]?")
+_STAMP = re.compile(
+    r"\[?(?:(?:\d+ days?,? )?\d+:\d\d?|\d{1,4}([-/.])\d\d?\1\d{1,4})[-+\d:/., TZAPMUCG]*"
+    r"(?:(?<= )[A-Z]{3,4}|[ap]\.?m\.?|h|hrs|min|s|sec|Uhr)?\]?"
+)
+_QUANTITY = re.compile(r"([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?)\s?([^\W\d_]{1,12})")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\W\d_]+)")
 
@@ -60,11 +72,22 @@ def filled_width(cells: list[str]) -> int:
 
 
 def is_stamp(cell: str) -> bool:
-    return bool(_STAMP.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+", cell)
+    if _STAMP.fullmatch(cell):
+        return not re.fullmatch(r"\d{1,3}(\.\d{3})+", cell)
+    return is_named_stamp(cell)
 
 
 def is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell) or is_named_stamp(cell))
+
+
+def amount_and_unit(cell: str) -> tuple[str, str]:
+    """Part a time or a voltage such as ``4 ms``. Any other cell stays whole."""
+    if match := _QUANTITY.fullmatch(cell):
+        unit = tidy_unit(match[2])
+        if unit in SECONDS_IN or VOLTS.fullmatch(unit):
+            return match[1], unit
+    return cell, ""
 
 
 def is_text(cell: str) -> bool:
@@ -76,7 +99,7 @@ def tidy_unit(cell: str) -> str:
     if cell[:1] + cell[-1:] in ("()", "[]"):
         cell = cell[1:-1].strip()
     cell = cell.replace("\N{GREEK SMALL LETTER MU}", "µ")
-    return {"-": "", "мкВ": "µV", "мВ": "mV"}.get(cell, cell)
+    return _SPELLINGS.get(cell.lower(), cell)
 
 
 def is_unit(cell: str) -> bool:
@@ -86,6 +109,8 @@ def is_unit(cell: str) -> bool:
 
 def label_and_unit(heading: str, *, any_unit: bool) -> tuple[str, str]:
     """Part ``ECG (mV)``, ``ECG [mV]`` or ``ecg_mV``. ``EEG (left)`` stays whole unless `any_unit`."""
+    if len(heading) > _LONGEST_HEADING:
+        return heading[:_LONGEST_HEADING], ""
     heading = re.sub(r"(^|[;\t])'(?=[\s\"]*[-=+@])", r"\1", heading)  # the guard against spreadsheet formulas
     if (match := _BRACKETED.fullmatch(heading)) and match[1]:
         unit = match[2] or match[3] or ""

@@ -1,6 +1,8 @@
 """Where a file's table begins, how its cells are parted and what its columns are called."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from statistics import median_high
@@ -8,33 +10,34 @@ from statistics import median_high
 from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.cells import ONE_COLUMN, WHITESPACE, filled_width, is_text, is_value, split
+from streamemd.formats.text.dates import is_named_stamp
+from streamemd.formats.text.header import Header
+from streamemd.formats.text.lines import Block, channels_in_rows
 from streamemd.formats.text.preamble import COMMENT_MARKS, Preamble, is_setting, read_preamble
 
 _HEAD_LINES = 2000  # the table must begin within these
 _PROBE_ROWS = 300
 _LONGEST_FOOTER = 8
+_MOST_COLUMNS = 4096
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A file's table. `rows` indexes the file's lines, and `probe` holds some of them as cells."""
+    """A file's table. `first` indexes the file's lines, and `probe` holds some early rows as cells."""
 
     separator: str
-    rows: list[int]
+    quote: str
+    first: int
     probe: list[list[str]]
     labels: list[str]
     units: list[str]
     preamble: Preamble
+    channels: range  # the columns that a device or a sidecar declares to be signals
 
 
-def find_layout(lines: list[str], notes: list[str]) -> Layout:
-    # A spreadsheet's errors begin with the comment mark.
-    content = [
-        number
-        for number, line in enumerate(lines)
-        if line[:1].isdigit()
-        or ((text := line.lstrip()) and (not text.startswith(COMMENT_MARKS) or _is_error_cell(text)))
-    ]
+def find_layout(head: Block, header: Header) -> Layout:
+    lines = [""] * header.length + head.lines[header.length :]
+    content = _content(lines)
     if not content:
         raise StreamemdError("holds no samples: it is empty or all comments. Export the recording again.")
     numeric = (lines[row] for row in reversed(content[:_HEAD_LINES]) if _is_mostly_numbers(lines[row]))
@@ -43,14 +46,68 @@ def find_layout(lines: list[str], notes: list[str]) -> Layout:
         raise StreamemdError("holds no samples: no line is a row of numbers. Name the file of the signals.")
     separator = _separator(sample)
     first = _first_row(lines, content, sample, separator)
-    if separator == "," and _has_decimal_commas_only(lines, content[first], sample):
+    if (
+        separator == ","
+        and len(header.labels) < 2
+        and _has_decimal_commas_only(lines, content[first], sample)
+    ):
         separator = ONE_COLUMN
         first = _first_row(lines, content, sample, separator)
-    rows = _without_footer(lines, content[first:], separator, notes)
-    probe = [split(lines[row], separator) for row in rows[: _PROBE_ROWS // 2]]
-    probe += [split(lines[row], separator) for row in rows[len(probe) : -1 : len(rows) // _PROBE_ROWS + 1]]
+    rows = content[0 if header.labels else first :]
+    if head.last:
+        rows = _without_footer(lines, rows, separator, split(lines[rows[0]], separator))
+    probe = probe_of(lines, rows, separator)
     width = median_high([count for count in map(filled_width, probe) if count] or [1])
-    preamble = read_preamble(lines[: rows[0]])
+    if max(map(len, probe)) > _MOST_COLUMNS:
+        raise channels_in_rows(f"more than {_MOST_COLUMNS} columns")
+    preamble = read_preamble(head.lines[: rows[0]])
+    quote = "'" if re.search(r"(?:^|[,;|\s])'\[?[-\d][^']*'", lines[rows[0]]) else '"'
+    if header.labels:
+        labels, units, channels = header.columns(width, median_high(map(len, probe)))
+    else:
+        labels, units = _names(lines, rows, separator, probe, width, preamble)
+        channels = range(0)
+    if not labels and head.last and width > max(len(rows), 32):
+        raise channels_in_rows(f"{width} columns of {len(rows)} rows")
+    return Layout(separator, quote, rows[0], probe, labels[:_MOST_COLUMNS], units, preamble, channels)
+
+
+def rows_of(block: Block, layout: Layout, notes: list[str]) -> list[int]:
+    """Which of a block's lines are rows of the table."""
+    rows = [row for row in _content(block.lines) if row >= layout.first - block.first]
+    if not block.last:
+        return rows
+    kept = _without_footer(block.lines, rows, layout.separator, layout.probe[0])
+    if footer := [row for row in rows[len(kept) :] if not is_empty_row(block.lines[row])]:
+        notes.append(f"Left out the text below the table, from line {block.first + footer[0] + 1}.")
+    return kept
+
+
+def probe_of(lines: list[str], rows: list[int], separator: str) -> list[list[str]]:
+    """The first rows and some others, as cells."""
+    early = _PROBE_ROWS // 2
+    some = rows[:early] + rows[early : -1 : len(rows) // _PROBE_ROWS + 1]
+    return [split(lines[row], separator) for row in some]
+
+
+def is_empty_row(line: str) -> bool:
+    return not line.strip(",;|\t ")
+
+
+def _content(lines: list[str]) -> list[int]:
+    # A spreadsheet's errors begin with the comment mark.
+    return [
+        number
+        for number, line in enumerate(lines)
+        if line[:1].isdigit()
+        or ((text := line.lstrip()) and (not text.startswith(COMMENT_MARKS) or _is_error_cell(text)))
+    ]
+
+
+def _names(
+    lines: list[str], rows: list[int], separator: str, probe: list[list[str]], width: int, preamble: Preamble
+) -> tuple[list[str], list[str]]:
+    """The label and the unit of each column, or nothing for a table without headings."""
     headings, units = (preamble.names, []) if preamble.names else _header(lines, rows[0], separator, width)
     if headings and len(headings) < width:
         if len(headings) != width - 1 or not _count_up([row[0] for row in probe[:9]]):
@@ -59,10 +116,6 @@ def find_layout(lines: list[str], notes: list[str]) -> Layout:
                 "every column; if commas are both separators and decimal marks, export it with semicolons."
             )
         headings = ["", *headings]  # R leaves its row numbers unnamed
-    if not headings and width > max(len(rows), 32):
-        raise StreamemdError(
-            f"has {width} columns of {len(rows)} rows. Transpose it, so that a row is a sample."
-        )
     if width == 1 and headings and re.search(r"\d\.\d+$", headings[0]):
         raise StreamemdError(
             f"has {headings[0]!r} above line {rows[0] + 1}, which may be a heading or a spoilt sample. "
@@ -71,7 +124,7 @@ def find_layout(lines: list[str], notes: list[str]) -> Layout:
     parted = [cells.label_and_unit(text, any_unit=headings[0] == "time_s") for text in headings]
     units += [""] * len(parted)
     units = [unit or cells.tidy_unit(below) for (_, unit), below in zip(parted, units, strict=False)]
-    return Layout(separator, rows, probe, [label for label, _ in parted], units, preamble)
+    return [label for label, _ in parted], units
 
 
 def _is_error_cell(line: str) -> bool:
@@ -80,7 +133,7 @@ def _is_error_cell(line: str) -> bool:
 
 def _is_mostly_numbers(line: str) -> bool:
     words = re.findall(r"[^\s,;|\"']+", line[:2000])
-    values = sum(map(is_value, words))
+    values = sum(is_value(cells.amount_and_unit(word)[0]) for word in words)
     return values > 0 and (is_value(words[0]) or 4 * values >= len(words))
 
 
@@ -91,8 +144,8 @@ def _separator(sample: list[str]) -> str:
             return separator
 
     def share_of_values(separator: str) -> float:
-        parts = [cell for line in sample for cell in split(line, separator)]
-        return round(1 - sum(map(is_text, parts)) / len(parts), 1)
+        parts = [cells.amount_and_unit(cell)[0] for line in sample for cell in split(line, separator)]
+        return round(1 - sum(map(is_text, parts)) / max(len(parts), 1), 1)
 
     # A word in a column of its own is no reason to prefer spaces to commas.
     if all("," in line for line in sample) and not any(re.search(r"\d +[-+]?\d+,", line) for line in sample):
@@ -103,19 +156,29 @@ def _separator(sample: list[str]) -> str:
 def _first_row(lines: list[str], content: list[int], sample: list[str], separator: str) -> int:
     """The place in `content` of the first row of data, even if one of its cells is spoilt."""
     typical = [split(line, separator) for line in sample[len(sample) // 2 :]]
-    columns = [
-        column
-        for column in range(max(map(len, typical)))
-        if 2 * sum(is_value(row[column]) for row in typical if column < len(row)) > len(typical)
-    ]
+
+    def mostly(test: Callable[[str], object]) -> list[int]:
+        passed = Counter(column for row in typical for column, cell in enumerate(row) if test(cell))
+        return sorted(column for column, count in passed.items() if 2 * count > len(typical))
+
+    if max(map(len, typical)) > _MOST_COLUMNS:
+        raise channels_in_rows(f"more than {_MOST_COLUMNS} columns")
+    with_units, dated = set(mostly(lambda cell: cells.amount_and_unit(cell)[1])), mostly(cells.is_stamp)
+    columns = sorted({*mostly(is_value), *with_units})
+
+    def plain(place: int) -> list[str]:
+        """A unit or a month's name makes a cell text, but in a column that is full of them."""
+        row = split(lines[content[place]], separator)
+        row = [cells.amount_and_unit(cell)[0] if n in with_units else cell for n, cell in enumerate(row)]
+        return row if dated else ["date" if is_named_stamp(cell) else cell for cell in row]
 
     def counts(place: int) -> tuple[int, int]:
-        row = split(lines[content[place]], separator)
+        row = plain(place)
         found = [row[column] for column in columns if column < len(row)]
         return sum(map(is_value, found)), sum(map(is_text, found))
 
     def is_row(place: int) -> bool:
-        row = split(lines[content[place]], separator)
+        row = plain(place)
         values, texts = counts(place)
         if len(row) == 1 and columns != [0] and place + 1 < len(content) and counts(place + 1)[1]:
             return False  # a lone number or date above the header
@@ -132,7 +195,7 @@ def _first_row(lines: list[str], content: list[int], sample: list[str], separato
         return 1
     while first > 0:
         line = lines[content[first - 1]]
-        row = split(line, separator)
+        row = plain(first - 1)
         under_header = first > 1 and counts(first - 2) == (0, len(columns))
         spoilt = counts(first - 1)[0] > 0 and (is_value(row[0]) or under_header or len(columns) > 2)
         numbered = is_text(row[0]) and len(row) > 2 and _count_up(row[1:]) and not under_header
@@ -156,7 +219,8 @@ def _are_column_numbers(row: list[str], typical: list[list[str]]) -> bool:
 
 
 def _count_up(texts: list[str]) -> bool:
-    return all(text.isdecimal() for text in texts) and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
+    whole = all(text.isdecimal() and len(text) < 20 for text in texts)
+    return whole and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
 
 
 def _has_decimal_commas_only(lines: list[str], first: int, sample: list[str]) -> bool:
@@ -199,9 +263,13 @@ def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[l
             continue
         count = filled_width(row)
         known = [cell for cell in row if cell and cells.is_unit(cell)]
+        if count and all(re.fullmatch(r"(\d+ samples)?", cell) for cell in row):
+            continue
         is_units = 2 * len(known) > sum(map(bool, row)) or all(
             re.fullmatch(r"([(\[].*[)\]])?", c) for c in row
         )
+        if not is_units and not commented and place + 1 < len(above):
+            is_units = _are_units_under(split(above[place + 1], separator), row, known)
         if not units and is_units and (count <= width or len(known) == count) and not is_setting(text):
             units = row
             continue
@@ -214,6 +282,17 @@ def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[l
             break
     # Headings such as "s,mV" name the columns as well as their units.
     return ([cells.tidy_unit(unit) for unit in units], units) if len(units) >= width else ([], [])
+
+
+def _are_units_under(names: list[str], row: list[str], known: list[str]) -> bool:
+    """Whether a row of mostly unknown words gives the units of a full row of distinct names above it."""
+    count = filled_width(names)
+    if count < max(filled_width(row), 2) or len(set(names[:count]) - {""}) < count or count > len(row):
+        return False
+    # Signals are not called "mV" or "s", but they are called "G", "Sample" or "raw".
+    sure = [cell for cell in known if len(cell) > 1 and cells.VOLTS.fullmatch(cells.tidy_unit(cell))]
+    timed = cells.tidy_unit(row[0]).lower() in cells.SECONDS_IN and re.search("(?i)time|^t$", names[0])
+    return bool(timed or (sure and count > 2)) and all(map(is_text, names[:count]))
 
 
 def _names_columns(text: str, row: list[str], width: int, commented: bool) -> bool:
@@ -229,18 +308,16 @@ def _names_columns(text: str, row: list[str], width: int, commented: bool) -> bo
     return count >= width or (count > 1 and not is_pair)
 
 
-def _without_footer(lines: list[str], rows: list[int], separator: str, notes: list[str]) -> list[int]:
-    """Drop the empty rows, totals and remarks below the data."""
+def _without_footer(lines: list[str], rows: list[int], separator: str, top: list[str]) -> list[int]:
+    """Drop the empty rows, totals and remarks below the data. `top` is the table's first row."""
     end = len(rows)
-    while end > 1 and not lines[rows[end - 1]].strip(",;|\t "):
+    while end > 1 and is_empty_row(lines[rows[end - 1]]):
         end -= 1
-    filled, top = end, split(lines[rows[0]], separator)
-    while end > max(1, filled - _LONGEST_FOOTER) and not is_text(top[0]):
+    filled = end
+    while end > max(1, filled - _LONGEST_FOOTER) and not is_text(cells.amount_and_unit(top[0])[0]):
         row = split(lines[rows[end - 1]], separator)
         is_remark = not re.search(r"\d", row[0]) or ":" in row[0] or (len(top) > 1 and len(row) == 1)
         if not (is_text(row[0]) and not row[0][0].isdigit() and is_remark):
             break
         end -= 1
-    if end < filled:
-        notes.append(f"Left out the text below the table, from line {rows[end] + 1}.")
     return rows[:end]

@@ -10,6 +10,7 @@ from streamemd.base.arrays import Flags, Floats
 from streamemd.base.errors import StreamemdError
 from streamemd.formats.text import cells
 from streamemd.formats.text.columns import Column
+from streamemd.formats.text.store import Store
 
 _CLOCK = re.compile(r"time|stamp|elapsed|clock|zeit|(?<![a-z])(?:date|utc|unix|temps|tiempo|tijd)(?![a-z])")
 _MAYBE_CLOCK = re.compile(r"t|ts|tempo|epoch|czas|tid|время|时间|時間|시간")
@@ -25,26 +26,29 @@ class Roles:
     counters: list[Column]
 
 
-def assign_roles(columns: list[Column], notes: list[str]) -> Roles:
+def assign_roles(columns: list[Column], declared: range, notes: list[str]) -> Roles:
     groups: dict[str, list[Column]] = defaultdict(list)
-    alone = sum(bool(column.texts) or not np.isnan(column.values).all() for column in columns) == 1
+    alone = sum(column.count > 0 for column in columns) == 1
     for column in columns:
         _refuse_stacked_channels(column)
         _refuse_stamp_on_top(column)
-        groups[_role(column, alone)].append(column)
+        is_declared = column.number in declared and column.count and not column.texts
+        groups["signals" if is_declared else _role(column, alone)].append(column)
     candidates = groups.pop("signals", [])
     if not candidates:
         found = "; ".join(_listed(role, members) for role, members in groups.items() if role)
         raise StreamemdError(
             f"holds no signal, only {found}. If one of these is a signal, head it like 'ECG (mV)'."
         )
-    lively = [column for column in candidates if not _is_switch(column)] or candidates
+    lively = [
+        column for column in candidates if column.number in declared or not _is_switch(column)
+    ] or candidates
     families = {_family(column) for column in lively if column.label}
-    fullest = max(int(column.filled.sum()) for column in lively)
+    fullest = max(column.count for column in lively)
     has_raw = any(column.label.lower().startswith("raw") for column in lively)
     signals, labels = [], []
     for number, column in enumerate(candidates, 1):
-        if _is_sparse(column.values, fullest):
+        if _is_sparse(column, fullest):
             groups["values that only some rows have"].append(column)
         elif column not in lively and _family(column) not in families:
             groups["switches and unused inputs"].append(column)
@@ -53,22 +57,40 @@ def assign_roles(columns: list[Column], notes: list[str]) -> Roles:
         else:
             signals.append(column)
             labels.append(column.label or f"ch{number}")
-    notes += [f"Left out {_listed(role, members)}." for role, members in groups.items() if role]
+    notes += [f"Left out {_listed(role, members)}." for role, members in groups.items() if role and members]
     return Roles(signals, labels, groups["clocks"], groups["counters"])
 
 
-def rows_of_samples(columns: list[Column], roles: Roles) -> Flags:
+def only_samples(store: Store, columns: list[Column], roles: Roles, notes: list[str]) -> Store:
     """A row without signals holds a missing sample's place, unless it lacks its time or is for an event."""
-    has_signal = np.logical_or.reduce([column.filled for column in roles.signals])
-    holds_place = ~has_signal
-    if holds_place.any():
-        timekeepers = roles.clocks + roles.counters
+    if any(column.count == store.length for column in roles.signals):
+        return store
+    timekeepers = roles.clocks + roles.counters
+    sampled = np.logical_or.reduce([column.filled for column in roles.signals])
+    events = [
+        column.number
+        for column in columns
+        if column not in timekeepers + roles.signals and 2 * column.filled[sampled].sum() < sampled.sum()
+    ]
+
+    def are_samples(rows: Floats) -> Flags:
+        filled = ~np.isnan(rows)
+        holds_place = ~filled[:, events].any(axis=1)
         if timekeepers:
-            holds_place &= timekeepers[0].filled
-        for column in columns:
-            if column not in timekeepers and column.filled[has_signal].mean() < 0.5:
-                holds_place &= ~column.filled
-    return has_signal | holds_place
+            holds_place &= filled[:, timekeepers[0].number]
+        return holds_place | filled[:, [column.number for column in roles.signals]].any(axis=1)
+
+    kept, first_skipped = Store(store.width), 0
+    for rows in store.blocks():
+        keep = are_samples(rows)
+        kept.append(rows[keep])
+        if not first_skipped and not keep.all():
+            first_skipped = int(rows[keep.argmin(), -1])
+    if first_skipped:
+        notes.append(
+            f"Skipped rows without samples: {store.length - kept.length}, from line {first_skipped}."
+        )
+    return kept
 
 
 def _refuse_stacked_channels(column: Column) -> None:
@@ -88,7 +110,7 @@ def _refuse_stacked_channels(column: Column) -> None:
 def _refuse_stamp_on_top(column: Column) -> None:
     """Some wristbands write the start time and the rate as bare numbers above the samples."""
     values = column.values[:100]
-    if len(values) > 2 and 1e9 < values[0] < 4e9 and (np.abs(values[1:]) < 1e5).all():
+    if not column.texts and len(values) > 2 and 1e9 < values[0] < 4e9 and (np.abs(values[1:]) < 1e5).all():
         raise StreamemdError(
             f"begins with {values[0]:.0f}, which looks like a start time and not a sample. "
             "Delete the rows above the samples, and give the rate with --fs (fs= in Python)."
@@ -104,7 +126,7 @@ def _role(column: Column, alone: bool) -> str:
     if column.texts:
         return "clocks" if cells.is_stamp(column.first_text) else "markers" if column.is_marker else "text"
     values = column.values[~np.isnan(column.values)]
-    if not len(values):
+    if not column.count:
         return "empty columns" if label else ""
     timed = column.unit.lower() in cells.SECONDS_IN and column.unit not in ("uS", "µS", "mS")
     if column.unit and not timed and not (_CLOCK.search(label) or _COUNTER.search(label)):
@@ -149,7 +171,7 @@ def _is_switch(column: Column) -> bool:
     if column.unit or len(values) < 8:
         return False
     idle = not column.label and not (values % 1).any() and np.mean(values == np.median(values)) > 0.98
-    return bool(idle or ((values == 0) | (values == 1)).all())
+    return bool(idle or column.is_binary)
 
 
 def _family(column: Column) -> str:
@@ -157,7 +179,6 @@ def _family(column: Column) -> str:
     return re.sub(r"\d+", "", column.label)
 
 
-def _is_sparse(values: Floats, fullest: int) -> bool:
+def _is_sparse(column: Column, fullest: int) -> bool:
     """Scattered values belong to a lower rate; long runs of them are a signal with gaps."""
-    filled = ~np.isnan(values)
-    return bool(filled.sum() <= 0.6 * fullest and 2 * np.sum(filled[1:] & filled[:-1]) < filled.sum())
+    return column.count <= 0.6 * fullest and 2 * column.neighbours < column.count

@@ -1,53 +1,77 @@
 """Clock times and dates that are written as text."""
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
 from streamemd.base.arrays import Floats
-from streamemd.formats.text.cells import DATE, TIME_OF_DAY
+from streamemd.formats.text.dates import TIME_OF_DAY, date_part, day_of, has_date
 
 _DAY = 86400
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 
-def moment(stamp: str) -> datetime | None:
-    """The moment that a stamp names, unless it lacks a date or a time, or day and month could be swapped."""
+def moments(stamp: str, orders: Collection[bool] = (True, False)) -> list[datetime]:
+    """What a stamp may mean: nothing without both date and time, two if day and month could be swapped."""
     with suppress(ValueError):
         if _ISO.match(stamp):
-            return datetime.fromisoformat(re.sub(r" (?=[-+]\d)", "", stamp))
-    days = {day for day_first in (True, False) if (day := _day(stamp, day_first))}
+            found = datetime.fromisoformat(re.sub(r" (?=[-+]\d)", "", stamp))
+            return [found] if 1 < found.year < 9999 else []
+    days = {day for day_first in orders if (day := day_of(date_part(stamp), day_first))}
     seconds = _time_of_day(stamp, dated=True)
-    if len(days) != 1 or not seconds < _DAY:
-        return None
-    return datetime.fromordinal(days.pop()) + timedelta(seconds=seconds)
+    if not seconds < _DAY:
+        return []
+    return [datetime.fromordinal(day) + timedelta(seconds=seconds) for day in sorted(days)]
 
 
-def to_seconds(stamps: list[str]) -> Floats:
-    """Seconds from any origin; NaN for a stamp that cannot be read."""
-    first = next(filter(None, stamps))
-    if _ISO.match(first):
-        parsed = pd.Series(pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce"))
-        if parsed.count() == len(stamps) - stamps.count(""):
-            return np.array((parsed - parsed.min()).dt.total_seconds(), dtype=np.float64)
-    dated = DATE.search(first) is not None
-    seconds = np.array([_time_of_day(stamp, dated) for stamp in stamps])
-    if dated:
-        written = [match[0] if (match := DATE.search(stamp)) else "" for stamp in stamps]
-        readings = []
-        for day_first in (True, False):
-            days = {text: _day(text, day_first) or np.nan for text in set(written)}
-            readings.append(np.array([days[text] for text in written], dtype=np.float64))
+class Stamps:
+    """Turns a column of stamps, block after block, into seconds since the midnight before the first.
+
+    `origin` is the first stamp's value. `orders` says whether the day may come first, may not, or both.
+    """
+
+    def __init__(self, first: str) -> None:
+        self.first, self.orders = first, {True, False}
+        self._dated, self._timed = has_date(date_part(first)), TIME_OF_DAY.search(first) is not None
+        self.origin = _time_of_day(first, self._dated) if self._timed else 0.0
+        self._last, self._turned = self.origin, 0.0
+
+    def seconds(self, stamps: list[str]) -> Floats:
+        """NaN for a stamp that cannot be read."""
+        if _ISO.match(self.first):
+            with suppress(ValueError, OverflowError):
+                parsed = pd.to_datetime([self.first, *stamps], format="ISO8601", utc=True, errors="coerce")
+                if parsed.isna().sum() == stamps.count(""):
+                    return np.array((parsed[1:] - parsed[0]).total_seconds()) + self.origin
+        seconds = np.array([_time_of_day(stamp, self._dated) if self._timed else 0.0 for stamp in stamps])
+        return seconds + self._days(stamps) * _DAY if self._dated else self._unwrapped(seconds)
+
+    def _days(self, stamps: list[str]) -> Floats:
+        parts = [date_part(stamp) for stamp in (self.first, *stamps)]
+        readings, faults = {}, {}
+        for order in self.orders:
+            day = {part: day_of(part, order) or np.nan for part in set(parts)}
+            days = readings[order] = np.array([day[part] for part in parts], dtype=np.float64)
+            faults[order] = np.isnan(days).sum(), np.abs(np.diff(days[~np.isnan(days)])).sum()
         # Of day-first and month-first, the true one reads every date and gives the shorter recording.
-        best = min(readings, key=lambda days: (np.isnan(days).sum(), np.nansum(np.abs(np.diff(days)))))
-        return seconds + (best - np.fmin.reduce(best)) * _DAY
-    steps = np.diff(seconds, prepend=seconds[0])
-    for period in (_DAY, _DAY // 2, 3600) if first.count(":") == 1 else (_DAY, _DAY // 2):
-        seconds += period * np.cumsum(np.abs(steps + period) < period / 60)  # the clock came round
-    return seconds
+        self.orders = {order for order in faults if faults[order] == min(faults.values())}
+        days = readings[max(self.orders)]
+        return days[1:] - days[0]
+
+    def _unwrapped(self, seconds: Floats) -> Floats:
+        known = np.flatnonzero(~np.isnan(seconds))
+        if len(known):
+            steps, turns = np.diff(seconds[known], prepend=self._last), np.zeros(len(known))
+            for period in (_DAY, _DAY // 2, 3600) if self.first.count(":") == 1 else (_DAY, _DAY // 2):
+                turns += period * (np.abs(steps + period) < period / 60)  # the clock came round
+            self._last = seconds[known[-1]]
+            seconds[known] += self._turned + np.cumsum(turns)
+            self._turned += turns.sum()
+        return seconds
 
 
 def _time_of_day(stamp: str, dated: bool) -> float:
@@ -59,19 +83,3 @@ def _time_of_day(stamp: str, dated: bool) -> float:
         hours, minutes, seconds = (hours, minutes, "0") if dated else ("0", hours, minutes)
     hour = float(hours) % 12 + 12 * (half in "Pp") if half else float(hours)
     return hour * 3600 + float(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
-
-
-def _day(stamp: str, day_first: bool) -> int | None:
-    match = DATE.search(stamp)
-    if not match:
-        return None
-    first, second, third = map(int, match.groups())
-    year = third + 2000 * (third < 100)
-    try:
-        if len(match[1]) == 4:
-            return date(first, second, third).toordinal()
-        if day_first or "." in match[0]:
-            return date(year, second, first).toordinal()
-        return date(year, first, second).toordinal()
-    except ValueError:
-        return None
