@@ -94,14 +94,13 @@ def load_raw(path: Path, name: str, function: str, **options: Any) -> tuple[Any,
     ]
 
 
-def raw_source(raw: Any, units: list[str], scales: list[float], notes: list[str], fs: float = 0) -> Source:
-    """MNE's values are multiplied by the scales. A rate is given where MNE's is wrong."""
+def raw_source(raw: Any, units: list[str], scales: list[float], notes: list[str]) -> Source:
+    """MNE's values are multiplied by the scales."""
     import mne
 
-    fs, length, marks = float(fs or raw.info["sfreq"]), int(raw.n_times), raw.annotations
-    stretch = float(raw.info["sfreq"]) / fs
+    fs, length, marks = float(raw.info["sfreq"]), int(raw.n_times), raw.annotations
     annotations = [
-        Annotation(float(onset - raw.first_time) * stretch, float(duration) * stretch, str(text))
+        Annotation(float(onset - raw.first_time), float(duration), str(text))
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
     ]
     joins = [onset for onset, _, text in annotations if text.startswith(_JOINS) and onset * fs >= 1]

@@ -1,8 +1,10 @@
 """Where MNE-Python's reading of a format would give wrong values, units or times without a word."""
 
 import re
+import shutil
 import struct
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from streamemd.base.errors import StreamemdError
 from streamemd.formats.source import cut_short
 
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "µV", 4276: "nV", 544: "%", 3872: "mmHg", 6048: "°C"}
+_MOST_CHUNKS = 1000
 _NEUROSCAN_SIZES = struct.Struct("<370xH492xi18xI")  # channels, samples, and where the samples end
 
 
@@ -23,17 +26,39 @@ class Reading:
     units: list[str]
     scales: list[float]  # from MNE's values to those units
     notes: list[str]
-    fs: float = 0.0  # if not MNE's
     is_time_shifted: bool = False  # from this machine's zone to UTC
 
 
+def older_gdf(path: Path, folder: Path) -> Path:
+    """MNE fails on a header's optional part, and takes a newer file's record length for a fraction.
+
+    It is given a copy of such a file in the older form.
+    """
+    with path.open("rb") as file:
+        fixed = bytearray(file.read(256))
+        if len(fixed) < 256 or not re.match(rb"GDF \d\.\d", fixed):
+            raise StreamemdError(f"{path} does not begin like a GDF file. Copy or export it again.")
+        version, (blocks, seconds, count) = float(fixed[4:8]), struct.unpack_from("<H58xdH", fixed, 184)
+        if version < 1.9 or (version < 2.21 and blocks == count + 1):
+            return path
+        struct.pack_into("<H", fixed, 184, count + 1)
+        if version >= 2.21:
+            struct.pack_into(
+                "<II", fixed, 244, *Fraction(seconds).limit_denominator(10**6).as_integer_ratio()
+            )
+        with (folder / "copy.gdf").open("wb") as copy:
+            copy.write(fixed + file.read(256 * count))
+            file.seek(256 * blocks)
+            shutil.copyfileobj(file, copy)
+    return folder / "copy.gdf"
+
+
 def gdf(reading: Reading) -> None:
-    """MNE calls every unit that it does not know volts, and takes a newer file's duration for a fraction."""
+    """MNE calls every unit that it does not know volts."""
     raw, count = reading.raw, len(reading.units)
     with reading.path.open("rb") as file:
         fixed, described = file.read(256), file.read(256 * count)
-    version = float(fixed[4:8])
-    width = 8 if version < 1.9 else 6
+    width = 8 if float(fixed[4:8]) < 1.9 else 6
     names = [
         name.decode("latin-1").strip("\0 ")
         for name in np.frombuffer(described, f"S{width}", count, 96 * count)
@@ -42,11 +67,27 @@ def gdf(reading: Reading) -> None:
     reading.units = [_GDF_UNITS.get(code, name) for code, name in zip(codes, names, strict=True)]
     reading.scales = list(1 / raw._raw_extras[0]["units"])
     per_record = np.frombuffer(described, "<u4", count, 216 * count)
-    if version >= 2.21:
-        reading.fs = float(per_record.max()) / struct.unpack_from("<d", fixed, 244)[0]
     if slower := [label for label, n in zip(raw.ch_names, per_record, strict=True) if n < per_record.max()]:
         raw.load_data(verbose="error")  # or else each block would be resampled on its own
         reading.notes.append(f"MNE resampled the slower channels to the highest rate: {listed(slower, 20)}.")
+
+
+def ant_chunks(path: Path, notes: list[str]) -> dict[str, Any]:
+    """antio crashes the process on a file without the recording's details, and trusts the chunks' sizes."""
+    names, end = list[bytes](), path.stat().st_size
+    with path.open("rb") as file:
+        width = 8 if file.read(4) == b"RF64" else 4
+        at = 8 + width
+        while at + 4 + width <= end and len(names) < _MOST_CHUNKS:
+            file.seek(at)
+            name, size = file.read(4), int.from_bytes(file.read(width), "little")
+            if (at := at + 4 + width + size) > end:
+                raise cut_short(path, "it ends within a chunk")
+            names.append(name)
+            at += size % 2
+    if not {b"eeph", b"info"} <= set(names):
+        raise StreamemdError(f"{path} lacks its header or the recording's details. Export it as BrainVision.")
+    return {}
 
 
 def ant(reading: Reading) -> None:
@@ -103,9 +144,8 @@ def curry_order(path: Path, notes: list[str]) -> dict[str, Any]:
         stated = dict(re.findall(r"(Data\w+)\s*=\s*(\w+)", header.read_text("latin-1")))
         is_text = stated.get("DataFormat") == "ASCII" != stated.get("DataByteOrder")
         if is_text or stated.get("DataSampOrder") == "CHAN":
-            raise StreamemdError(
-                f"{path} is stored {'as text' if is_text else 'channel by channel'}, which MNE misreads. Export it as EDF."
-            )
+            manner = "as text" if is_text else "channel by channel"
+            raise StreamemdError(f"{path} is stored {manner}, which MNE misreads. Export it as EDF.")
     return {}
 
 

@@ -1,9 +1,10 @@
 """The other continuous formats that MNE-Python reads. Volts become microvolts."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from streamemd.base.errors import StreamemdError
@@ -27,6 +28,7 @@ class _Format:
     library: str = "mne"
     options: dict[str, Any] = field(default_factory=dict)
     prepare: Callable[[Path, list[str]], dict[str, Any]] = lambda path, notes: {}  # gives further options
+    copy: Callable[[Path, Path], Path] | None = None  # may give a file, in a folder, to read instead
     correct: Callable[[Reading], None] = lambda reading: None
 
     def fits(self, path: Path) -> bool:
@@ -54,7 +56,7 @@ class _Format:
             notes=notes,
         )
         self.correct(reading)
-        source = raw_source(raw, reading.units, reading.scales, notes, reading.fs)
+        source = raw_source(raw, reading.units, reading.scales, notes)
         if length := int(raw.n_times):
             try:
                 source.fetch([0], length - 1, length)
@@ -72,7 +74,10 @@ class _Format:
         import_extra(self.library, "formats", feature)
         options = self.options | self.prepare(path, notes)
         try:
-            raw, losses = load_raw(path, self.name, function, **options)
+            with ExitStack() as stack:
+                file = self.copy(path, Path(stack.enter_context(TemporaryDirectory()))) if self.copy else path
+                options |= {"preload": True} if file != path else {}
+                raw, losses = load_raw(file, self.name, function, **options)
         except (StreamemdError, OSError, MemoryError):
             raise
         except Exception as error:  # MNE reports a variant that it lacks as it does damage, by any exception
@@ -89,7 +94,14 @@ class _Format:
 _NIHON = (b"EEG-1", b"EEG-2", b"QI-403", b"DAE-2")
 _EGI = tuple(version.to_bytes(4, "big") for version in range(2, 8))
 _FORMATS = (
-    _Format("GDF", "gdf", (".gdf",), options={"stim_channel": None}, correct=corrections.gdf),
+    _Format(
+        "GDF",
+        "gdf",
+        (".gdf",),
+        options={"stim_channel": None},
+        copy=corrections.older_gdf,
+        correct=corrections.gdf,
+    ),
     _Format(
         "ANT Neuro",
         "ant",
@@ -97,6 +109,7 @@ _FORMATS = (
         (b"RIFF", b"RF64"),
         has_zone=True,
         library="antio",
+        prepare=corrections.ant_chunks,
         correct=corrections.ant,
     ),
     _Format(

@@ -1,5 +1,6 @@
 """What holds for every format, and the small formats."""
 
+import gzip
 import pickle
 import subprocess
 import sys
@@ -165,7 +166,7 @@ def test_npy_that_is_no_signal(tmp_path, array, message):
 
 
 def test_libraries_load_only_when_needed():
-    heavy = {"wfdb", "edfio", "mne", "pyxdf", "soundfile"}
+    heavy = {"wfdb", "edfio", "mne", "pyxdf", "soundfile", "h5py", "bioread", "pydicom", "openpyxl"}
     check = f"import sys, streamemd.formats; assert not {heavy} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
@@ -173,3 +174,21 @@ def test_libraries_load_only_when_needed():
 def test_what_is_not_a_path_is_refused():
     with pytest.raises(StreamemdError, match="must name a file"):
         read(b"1,2,3")
+
+
+@pytest.mark.parametrize(
+    ("name", "library"),
+    [("a.acq", "bioread"), ("a.dcm", "pydicom"), ("a.xlsx", "openpyxl"), ("a.gdf", "mne.io")],
+)
+def test_the_missing_extra_is_named(tmp_path, monkeypatch, name, library):
+    (tmp_path / name).touch()
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(StreamemdError, match=r"pip install 'streamemd\[formats\]'"):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["a.xdfz", "a.xdf.gz", "a.fif.gz"])
+def test_gzipped_formats_keep_to_the_limit_whatever_size_they_state(tmp_path, small_limit, name):
+    (tmp_path / name).write_bytes(gzip.compress(bytes(200_000)) + gzip.compress(b"last member"))
+    with pytest.raises(StreamemdError, match="unpacks to more than"):
+        read(tmp_path / name)

@@ -13,6 +13,7 @@ from streamemd.formats.matlab.variables import Variables
 _LEAST_SAMPLES = 16
 _TIME = re.compile(r"(t|tm|ts|tt|.*times?|.*timestamps?|time(vec|vector|axis)|seconds)(s|sec|ms)?")
 _SIGNAL = re.compile(r"val|values|data|signals?|sig|x|trial|e[ck]g|eeg")
+_HEADER = re.compile(r"hdr|head(er)?|i?nfo|meta(data)?|param(eter)?s?|settings")
 LABELS = re.compile(
     r"((ch|chan|channel|lead|sig|signal|electrode)s?)?(labels?|names?)|channels|chans|leads|electrodes|clab|titles?"
 )
@@ -32,7 +33,11 @@ class Column:
     def __getitem__(self, samples: slice) -> Any:
         if len(shape := self.array.shape) == 1:
             return self.array[(samples,)]
-        return self.array[(self.number, samples) if shape[0] < shape[1] else (samples, self.number)]
+        return (
+            self.array[:, samples][self.number]
+            if shape[0] < shape[1]
+            else self.array[samples, :][:, self.number]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +113,19 @@ def nearest_first(variables: Variables, name: str) -> Iterator[Variables]:
         }
 
 
+def describes(other: str, name: str) -> bool:
+    """Whether a variable is beside an array, in a struct around it, or in a header."""
+    return name.startswith(parent(other)) or bool(_HEADER.fullmatch(word(parent(other)[:-1])))
+
+
 def texts_for(variables: Variables, name: str, pattern: re.Pattern[str], count: int) -> list[str]:
     """The nearest list of so many texts whose name fits; or none."""
     for near in nearest_first(variables, name):
         lists: dict[str, list[str]] = {}
         for other, value in near.items():
-            if isinstance(value, str) and pattern.fullmatch(word(other)):
+            # A lone text elsewhere may be about anything, such as the unit of the sensors' positions.
+            is_about = count > 1 or describes(other, name)
+            if is_about and isinstance(value, str) and pattern.fullmatch(word(other)):
                 lists.setdefault(re.sub(r"[({]\d+[)}](?=[^({]*$)", "", other), []).append(value)
         if fitting := [texts for texts in lists.values() if len(texts) == count]:
             return fitting[0]

@@ -8,13 +8,11 @@ import numpy as np
 
 from streamemd.base.channels import listed
 from streamemd.base.errors import StreamemdError
-from streamemd.formats.matlab.arrays import Column, is_time, nearest_first, parent, word
+from streamemd.formats.matlab.arrays import Column, describes, is_time, nearest_first, parent, word
 from streamemd.formats.matlab.variables import Variables
 
-_RATE = (
-    r"(fs|sf|sr|srate|sfreq|fsamp(le|ling)?|samp(le|ling)?(rate|freq|frequency)|samplespersecond)(in)?(hz)?"
-)
-_VAGUE_RATE = r"(rate|freq|frequency|hz)(hz)?"
+_RATE = r"(fsamp(le|ling)?|fs|srate|sr|sfreq|samp(le|ling)?(rate|freq|frequency)|samplespersecond)(in)?(hz)?"
+_VAGUE_RATE = r"(rate|frequency|freq|hz|sf)(hz)?"
 _INTERVAL = r"dt|ts|isi|(samp(le|ling)?)?(interval|period)"
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 _LEAST_GUESSED = 5.0  # Hz; steps that would give less are likelier in milliseconds or samples
@@ -48,11 +46,14 @@ def settle_rate(
     return next(iter(stated.values()))
 
 
-def own_rate(variables: Variables, name: str) -> float | None:
-    """The rate that is named after an array, as "fs_ecg" or "ecgRate" is."""
-    own, beside = re.escape(word(name)), next(nearest_first(variables, name))
-    rate = f"({_RATE}|{_VAGUE_RATE})"
-    return next(iter(_scalars(beside, f"{own}{rate}|{rate}{own}").values()), None)
+def own_rates(variables: Variables, names: list[str]) -> list[float]:
+    """For each of some arrays that lie side by side, a rate named after it, as "fs_ecg" is; or 0."""
+    beside, rate = next(nearest_first(variables, names[0])), f"({_RATE}|{_VAGUE_RATE})"
+    stated = _scalars(beside, f".+{rate}|{rate}.+")
+    named = {
+        re.sub(end, "", word(source)): fs for source, fs in stated.items() for end in (f"^{rate}", f"{rate}$")
+    }
+    return [named.get(word(name), 0.0) for name in names]
 
 
 def is_clock(column: Column) -> bool:
@@ -63,18 +64,18 @@ def is_clock(column: Column) -> bool:
 
 def _stated(variables: Variables, name: str) -> tuple[dict[str, float], bool]:
     """The rates that the best evidence gives, by their sources, and whether its meaning is beyond doubt."""
-    if rate := own_rate(variables, name):
+    if rate := own_rates(variables, [name])[0]:
         return {f"the rate of {name}": rate}, True
     scopes = list(nearest_first(variables, name))
     for near in scopes:
         if rates := _scalars(near, _RATE):
-            return rates, True
+            return rates, all(describes(source, name) for source in rates)
     for near in scopes:
         for source, step in _scalars(near, _INTERVAL).items():
             unit = _SECONDS.get(str(variables.get(f"{source}_units")).casefold())
             if unit or 1 / step >= _LEAST_GUESSED:
                 return {source: _rounded(1 / step / (unit or 1))}, bool(unit)
-        if rates := _scalars(near, _VAGUE_RATE):
+        if rates := _scalars(near, f"{_VAGUE_RATE}|e[cek]g{_RATE}|{_RATE}e[cek]g"):
             return rates, False
     return {}, False
 

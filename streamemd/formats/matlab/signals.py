@@ -65,8 +65,12 @@ def _channels(request: Request, variables: Variables, chosen: Candidate, notes: 
         notes.append(f"Left out the first channel of {name}, which counts time or samples.")
         clock, columns, labels, units = columns[0], columns[1:], labels[1:], units[1:]
     fs = rates.settle_rate(request.path, variables, name, clock, request.fs, notes)
-    own = [None if request.fs else rates.own_rate(variables, other) for other in chosen.names]
+    own = (
+        rates.own_rates(variables, chosen.names)
+        if len(shape) == 1 and not request.fs
+        else [0.0] * len(columns)
+    )
     return [
-        Held(label, unit, (own[n] if len(own) > 1 else None) or fs, column)
-        for n, (label, unit, column) in enumerate(zip(labels, units, columns, strict=True))
+        Held(label, unit, rate or fs, column)
+        for label, unit, rate, column in zip(labels, units, own, columns, strict=True)
     ]

@@ -22,25 +22,30 @@ _MOST_ITEMS, _MOST_ITEMS_IN_ALL, _DEEPEST = 1024, 50_000, 16  # longer lists hol
 _MOST_LOADED = 4096  # values; a larger array stays in an HDF5 file until it is needed
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Stored:
-    """An array in an HDF5 file, which reverses MATLAB's axes. It is indexed as a squeezed array is."""
+    """An array in an HDF5 file, which reverses MATLAB's axes. It is sliced as a squeezed array is."""
 
     path: Path
     key: str
     full_shape: tuple[int, ...]
+    _last: tuple[object, Any] = (None, None)  # each channel asks for the same block in turn
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(size for size in self.full_shape if size != 1)
 
-    def __getitem__(self, index: tuple[int | slice, ...]) -> Any:
+    def __getitem__(self, index: tuple[slice, ...]) -> Any:
         import h5py
 
+        if (last := self._last)[0] == index:
+            return last[1]
         given = iter(index)
         full = tuple(0 if size == 1 else next(given) for size in self.full_shape)
         with h5py.File(self.path, "r", locking=False) as file:
-            return file[self.key][full[::-1]].T
+            block = file[self.key][full[::-1]].T
+        self._last = index, block
+        return block
 
 
 def is_binary(path: Path) -> bool:
