@@ -16,7 +16,8 @@ import pytest
 import wfdb
 from nodes.systems import posix_only
 from streamemd_nodes import cli
-from streamemd_nodes.batch import folder, outputs
+from streamemd_nodes.batch import folder, manifest, outputs
+from streamemd_nodes.batch.inputs import find_recordings
 
 import streamemd
 from streamemd.formats.writers import WRITERS, Description
@@ -302,3 +303,22 @@ def test_a_biosemi_status_survives_with_all_its_bits(process, tmp_path, out):
     np.testing.assert_array_equal(streamemd.read(out / "a/clean.bdf").samples[:, 1], status)
     np.testing.assert_array_equal(streamemd.read(out / "a/clean.edf").samples[:, 1], status & 0xFFFF)
     assert [name for name in names(out / "a") if name.endswith(".bdf")] == ["clean.bdf"]
+
+
+@pytest.mark.parametrize(
+    ("main", "parts"),
+    [
+        ("a.lay", ["a.lay", "a.dat"]),
+        ("a.cdt", ["a.cdt", "a.cdt.dpa"]),
+        ("a.mff", ["a.mff/signal1.bin", "a.mff/log.txt"]),
+        ("sub-1/func/sub-1_physio.tsv.gz", ["sub-1/func/sub-1_physio.tsv.gz", "physio.json"]),
+    ],
+)
+def test_a_recording_of_several_files_is_found_once_and_watched_whole(tmp_path, out, main, parts):
+    for name in parts:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("?")
+    for paths in ([tmp_path], list(tmp_path.glob("[as]*"))):
+        found, problems, skipped = find_recordings(paths, out)
+        assert (list(found), problems, skipped) == ([tmp_path / main], [], {})
+    assert len(manifest.fingerprints(tmp_path / main)) == len(parts)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from streamemd.formats import is_recording
 from streamemd_nodes.batch import manifest, skipped
+from streamemd_nodes.batch.parts import main_file
 
 
 class Inputs(NamedTuple):
@@ -18,10 +19,10 @@ class Inputs(NamedTuple):
 def find_recordings(paths: Sequence[Path], out: Path) -> Inputs:
     found: dict[Path, str] = {}
     problems: list[str] = []
-    others: dict[Path, str] = {}
-    for path in (searched := dict.fromkeys(map(_absolute, paths))):
+    others: list[Path] = []
+    for path in (named := dict.fromkeys(map(_absolute, paths))):
         header = Path(f"{path}.hea")
-        if os.path.isdir(path):
+        if os.path.isdir(path) and not is_recording(path):  # some formats are folders
             files = list(_walk(path, problems, others))
             if not files:
                 problems.append(f"{path} holds no recordings; name a file to learn why it is not one")
@@ -30,14 +31,10 @@ def find_recordings(paths: Sequence[Path], out: Path) -> Inputs:
         elif not (os.path.exists(path) or os.path.isfile(header)):  # said before anything is compiled
             problems.append(f"there is no file {path}; check its name and folder")
         else:
-            file = header if os.path.isfile(header) else _header_of(path)
+            file = header if os.path.isfile(header) else main_file(path)
             found.setdefault(file, file.stem.lstrip(".") or "recording")
-    out = _absolute(out)
-    for path, reason in list(others.items()):
-        was_named = path in found or (os.path.isdir(path) and _absolute(path) in searched)
-        if was_named or (reason == skipped.RESULTS and path.parent == out):
-            del others[path]
-    return Inputs(found, problems, others)
+    left = [path for path in others if _absolute(path) not in named]
+    return Inputs(found, problems, dict(skipped.with_reasons(left, list(found), _absolute(out))))
 
 
 def _absolute(path: Path) -> Path:
@@ -50,26 +47,18 @@ def _absolute(path: Path) -> Path:
     )
 
 
-def _header_of(file: Path) -> Path:
-    """A shell's * also names the files that belong to a header."""
-    headers = (file.with_suffix(suffix) for suffix in (".hea", ".vhdr", ".set"))
-    if not os.path.isfile(file) or is_recording(file):
-        return file
-    return next(filter(os.path.isfile, headers), file)
-
-
-def _walk(top: Path, problems: list[str], others: dict[Path, str]) -> Iterator[Path]:
+def _walk(top: Path, problems: list[str], others: list[Path]) -> Iterator[Path]:
     def refused(error: OSError) -> None:
         problems.append(f"cannot list {error.filename} ({error.strerror}); check its permissions")
 
     for parent, folders, files in os.walk(top, onerror=refused):
         entries = [Path(parent, name) for name in sorted([*files, *folders])]
-        folders[:] = sorted(name for name in folders if _is_searched(Path(parent, name)))
-        recordings = [entry for entry in entries if not entry.name.startswith(".") and is_recording(entry)]
-        taken = {*folders, *(recording.name for recording in recordings)}
-        others.update(skipped.unexplained([one for one in entries if one.name not in taken], recordings))
-        yield from recordings
-
-
-def _is_searched(folder: Path) -> bool:
-    return not (folder.name.startswith(".") or os.path.islink(folder) or manifest.read(folder))
+        folders.clear()
+        for entry in entries:
+            is_open = not (entry.name.startswith(".") or manifest.read(entry))
+            if is_open and is_recording(entry):
+                yield entry
+            elif is_open and os.path.isdir(entry) and not os.path.islink(entry):
+                folders.append(entry.name)
+            else:
+                others.append(entry)

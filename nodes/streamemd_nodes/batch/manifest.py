@@ -2,18 +2,17 @@
 
 import hashlib
 import json
-import os
-import re
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from streamemd_nodes.batch.parts import parts_of
+
 NAME = "settings.json"
 FORMAT_VERSION = 1
 _ALWAYS = {"format_version": int, "streamemd": str, "source": str}
 _SHAPE = {"settings": dict, "inputs": dict, "outputs": dict}
-_HEADER_BYTES = 2**22
 # What results from before an option existed were made with.
 _LATER_OPTIONS = {"species": "human", "triggers": False}
 
@@ -51,7 +50,7 @@ def difference(folder: Path, source: Path, settings: Mapping[str, Any]) -> str:
         old["groups"] = [_LATER_OPTIONS | group if isinstance(group, dict) else group for group in groups]
     if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
         return f"was made with other settings ({', '.join(changed)})"
-    for name, file in parts(source).items():
+    for name, file in parts_of(source).items():
         if not _is_same(file, manifest["inputs"].get(name)):
             return f"was made before {name} changed"
     for name, size in manifest["outputs"].items():
@@ -61,7 +60,7 @@ def difference(folder: Path, source: Path, settings: Mapping[str, Any]) -> str:
 
 
 def fingerprints(source: Path) -> dict[str, dict[str, Any]]:
-    return {name: _stamp(file) | {"sha256": _digest(file)} for name, file in parts(source).items()}
+    return {name: _stamp(file) | {"sha256": _digest(file)} for name, file in parts_of(source).items()}
 
 
 def _is_same(file: Path, before: Any) -> bool:
@@ -79,24 +78,3 @@ def _stamp(file: Path) -> dict[str, Any]:
 def _digest(file: Path) -> str:
     with file.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()
-
-
-def parts(source: Path) -> dict[str, Path]:
-    """A recording's files: some formats keep the samples beside the header."""
-    names = [source.name, *_named_in(source)]
-    if source.suffix == ".hea":  # a segment has a header of its own
-        for segment in [source.parent / f"{name}.hea" for name in names]:
-            names += [segment.name, *_named_in(segment)]
-        names.append(f"{source.stem}.atr")
-    return {name: source.parent / name for name in names if os.path.isfile(source.parent / name)}
-
-
-def _named_in(header: Path) -> list[str]:
-    suffix = header.suffix.lower()
-    if suffix == ".set":
-        return [f"{header.stem}.fdt"]
-    pattern = {".hea": r"^[ \t]*([^#\s]+)", ".vhdr": r"^(?:Data|Marker)File=([^\r\n]+)"}.get(suffix)
-    if not (pattern and os.path.isfile(header)):
-        return []
-    with header.open("rb") as file:
-        return re.findall(pattern, file.read(_HEADER_BYTES).decode(errors="replace"), re.MULTILINE)

@@ -7,36 +7,39 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamemd.base.channels import listed
-from streamemd_nodes.batch import manifest
+from streamemd_nodes.batch.parts import parts_of
 
-RESULTS = "earlier results"
+_RESULTS = "earlier results"
 _HIDDEN = "hidden; name one to process it"
 _LINKED = "a link to a folder is not followed; name it to search it"
 _NO_FILE = "a broken link, a pipe or a device; save the recording as a file"
 _PACKED = "compressed or an archive; unpack it first"
-_HEADLESS = "no header (.hea, .vhdr or .set) goes with it; add that, or name the file if it is text"
+_HEADLESS = "no header, such as a .hea or .vhdr file, goes with it; add that, or name the file if it is text"
 _UNKNOWN = "not named like a recording; name one to try it"
 
-_LITTER = (".streamemd-", "._", ".DS_Store", ".git", "Thumbs.db", "desktop.ini")
+_LITTER = (".streamemd-", "._", ".DS_Store", ".git", "~$", "Thumbs.db", "desktop.ini")
 _ARCHIVES = (".zip", ".gz", ".tgz", ".tar", ".bz2", ".xz", ".7z", ".rar", ".zst")
 _PARTS = (".dat", ".eeg", ".vmrk", ".fdt", ".atr")
 _MOST_LISTED = 20
 
 
-def unexplained(entries: Sequence[Path], recordings: Sequence[Path]) -> Iterator[tuple[Path, str]]:
-    """Those of one folder's other entries that belong to none of its recordings, each with its reason."""
-    parts: set[str] = set()
+def with_reasons(
+    entries: Sequence[Path], recordings: Sequence[Path], out: Path
+) -> Iterator[tuple[Path, str]]:
+    """Those entries that belong neither to a recording nor to this batch's own results."""
+    parts: set[Path] = set()
     for recording in recordings if entries else ():
-        parts.add(f"{recording.name.removesuffix('.gz').rpartition('.')[0]}.json")
+        parts.add(recording.with_name(recording.name.removesuffix(".gz")).with_suffix(".json"))
         with suppress(OSError):  # its job will say what is wrong
-            parts.update(manifest.parts(recording))
-    # A WFDB record's annotations may have any suffix.
-    records = {name.removesuffix(".hea") for name in parts if name.endswith(".hea")}
+            parts.update(Path(os.path.normpath(part)) for part in parts_of(recording).values())
     for entry in entries:
-        if entry.name not in parts and not entry.name.startswith(_LITTER):
-            reason = _reason(entry)
-            if not (entry.stem in records and reason in (_UNKNOWN, _HEADLESS)):
-                yield entry, reason
+        if entry in parts or entry.name.startswith(_LITTER):
+            continue
+        reason = _reason(entry)
+        # A WFDB record's annotations may have any suffix.
+        is_annotation = reason in (_UNKNOWN, _HEADLESS) and entry.with_name(f"{entry.stem}.hea") in parts
+        if not (is_annotation or (reason == _RESULTS and entry.parent == out)):
+            yield entry, reason
 
 
 def _reason(entry: Path) -> str:
@@ -44,7 +47,7 @@ def _reason(entry: Path) -> str:
     if entry.name.startswith("."):
         return _HIDDEN
     if os.path.isdir(entry):
-        return _LINKED if os.path.islink(entry) else RESULTS
+        return _LINKED if os.path.islink(entry) else _RESULTS
     if not os.path.isfile(entry):
         return _NO_FILE
     return _PACKED if suffix in _ARCHIVES else _HEADLESS if suffix in _PARTS else _UNKNOWN
