@@ -80,6 +80,10 @@ def test_labchart_blocks_that_differ_are_refused(read, later):
         read(labchart() + later)
 
 
+def test_a_labchart_channel_without_a_title_keeps_its_place(read):
+    assert_table(read(labchart().replace("Rise time", "")), 100, ["ECG", "ch2"], ["V", "mmHg"])
+
+
 def test_rows_cut_out_of_a_labchart_export_are_a_gap(read):
     lines = labchart().splitlines(keepends=True)
     assert read("".join(lines[:19] + lines[29:])).gaps == [(10, 20)]
@@ -99,10 +103,11 @@ BARE = rows(lambda n, a, b: f"{a}\t{b}")
         "milliSec\tCH1\tCH2\n" + TIMED,
         "CH1\tCH2\t\n100\t100\t\n" + BARE,
         ("CH1\tCH40\n100\t100\n" + BARE).replace("\t", ","),
+        ("min\tCH1\tCH2\n\t100\t100\n" + TIMED).replace("\t", " "),
         TIMED,
         BARE,
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_acqknowledge(read, table):
     found = read(ACQ + table)
@@ -157,7 +162,6 @@ def test_unicorn(read, preamble, sensors):
     [
         ("BVP.csv", 64, ["BVP"], ""),
         ("p1_EDA.csv", 4, ["EDA"], "µS"),
-        ("renamed.csv", 4, ["ch1"], ""),
         ("ACC.csv", 32, ["ACC X", "ACC Y", "ACC Z"], "g/64"),
     ],
 )
@@ -167,6 +171,11 @@ def test_empatica(read, start, name, fs, channels, unit):
     assert (table.fs, table.channels, table.units[0]) == (fs, channels, unit)
     assert table.start_time == datetime(2019, 3, 1, 15, 15, 1, tzinfo=UTC)
     np.testing.assert_array_equal(table.samples[:, -1], SIGNALS[:, 0].round())
+
+
+def test_a_renamed_empatica_file_is_known_only_by_its_unix_time(read):
+    assert read("1551453301.0\n4.0\n5\n6\n").fs == 4
+    assert read("Start: 2019-03-01 15:15:01\n4.0\n5\n6\n", fs=9).samples[0] == 4
 
 
 def test_empatica_beat_intervals_are_refused(read):

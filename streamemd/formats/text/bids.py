@@ -26,7 +26,7 @@ def read_header(lines: list[str], path: Path) -> Header:
     facts: dict[str, Any] = {}
     for sidecar in sidecars:
         facts |= _load(sidecar)
-    labels, rate = facts.get("Columns"), _number(facts.get("SamplingFrequency"))
+    labels, rate = facts.get("Columns"), cells.number(str(facts.get("SamplingFrequency")))
     if not isinstance(labels, list) or not labels or not all(isinstance(label, str) for label in labels):
         raise _faulty(sidecars[-1], "has no list of names under Columns")
     if "SamplingFrequency" in facts and not 1e-12 < rate < 1e12:
@@ -34,7 +34,7 @@ def read_header(lines: list[str], path: Path) -> Header:
     described = [facts.get(label) for label in labels]
     units = [str(about.get("Units") or "") if isinstance(about, dict) else "" for about in described]
     notes = [f"Took the names and the rate from {', '.join(sidecar.name for sidecar in sidecars)}."]
-    if (start := _number(facts.get("StartTime"))) and math.isfinite(start):
+    if (start := cells.number(str(facts.get("StartTime")))) and math.isfinite(start):
         side = "before" if start < 0 else "after"
         notes.append(
             f"The first sample lies {abs(start):g} s {side} the start of the main recording (StartTime)."
@@ -76,13 +76,6 @@ def _load(sidecar: Path) -> dict[str, Any]:
     if not isinstance(facts, dict):
         raise _faulty(sidecar, "holds no JSON object")
     return facts
-
-
-def _number(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
 
 
 def _faulty(sidecar: Path, fault: str) -> StreamemdError:

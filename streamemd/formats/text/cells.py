@@ -1,6 +1,7 @@
 """What one cell may hold: a number, a stamp, nothing, a unit or a heading."""
 
 import csv
+import math
 import re
 
 from streamemd.formats.text.dates import is_named_stamp
@@ -10,7 +11,7 @@ ONE_COLUMN = "\x1f"  # a separator that no text holds
 _LONGEST_HEADING = 300
 
 MISSING = frozenset(
-    ["", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "∞", "-∞"]
+    ["", "-", "--", "?", "*", "na", "n/a", "nan", "-nan", "null", "none", "∞", "-∞"]
     + [sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")]
     + ["#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"]
 )
@@ -32,6 +33,7 @@ _OTHER_UNITS = re.compile(
     r"|[h:]*mm:ss.*|[\d.]+ ?sec",
     re.IGNORECASE,
 )
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _SPELLINGS = {
     **dict.fromkeys(["-", "no_units", "no units", "no unit", "none", "n/a"], ""),
     **{"мкв": "µV", "мв": "mV", "volts": "V", "mvolts": "mV", "msecs": "ms"},
@@ -68,7 +70,7 @@ def _unquote(cell: str) -> str:
 
 def filled_width(cells: list[str]) -> int:
     """The count of cells, less the empty ones at the end."""
-    return max((number for number, cell in enumerate(cells, 1) if cell), default=0)
+    return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
 
 
 def is_stamp(cell: str) -> bool:
@@ -79,6 +81,14 @@ def is_stamp(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell) or is_named_stamp(cell))
+
+
+def number(cell: str) -> float:
+    """The value of a setting, with either decimal mark; NaN if it is none."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def amount_and_unit(cell: str) -> tuple[str, str]:
@@ -98,7 +108,7 @@ def tidy_unit(cell: str) -> str:
     """A unit without its brackets, and with one spelling of micro."""
     if cell[:1] + cell[-1:] in ("()", "[]"):
         cell = cell[1:-1].strip()
-    cell = cell.replace("\N{GREEK SMALL LETTER MU}", "µ")
+    cell = cell.replace("\N{GREEK SMALL LETTER MU}", "µ").replace("\N{GREEK CAPITAL LETTER MU}", "µ")
     return _SPELLINGS.get(cell.lower(), cell)
 
 
@@ -111,6 +121,7 @@ def label_and_unit(heading: str, *, any_unit: bool) -> tuple[str, str]:
     """Part ``ECG (mV)``, ``ECG [mV]`` or ``ecg_mV``. ``EEG (left)`` stays whole unless `any_unit`."""
     if len(heading) > _LONGEST_HEADING:
         return heading[:_LONGEST_HEADING], ""
+    heading = heading.translate(_WIDE_BRACKETS)
     heading = re.sub(r"(^|[;\t])'(?=[\s\"]*[-=+@])", r"\1", heading)  # the guard against spreadsheet formulas
     if (match := _BRACKETED.fullmatch(heading)) and match[1]:
         unit = match[2] or match[3] or ""

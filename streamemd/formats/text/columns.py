@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -97,6 +97,7 @@ def _decimal_mark(probe: list[list[str]], notes: list[str]) -> str:
     amounts = [cells.amount_and_unit(cell)[0] for row in probe for cell in row if "," in cell or "." in cell]
     numbers = (cell for cell in amounts if cells.is_value(cell) and not cells.is_stamp(cell))
     if not any("," in cell for cell in amounts):
+        _refuse_thousands_points(probe)
         return "." * any(numbers)
     marked = list(numbers)
     with_comma = [cell for cell in marked if "," in cell]
@@ -108,6 +109,15 @@ def _decimal_mark(probe: list[list[str]], notes: list[str]) -> str:
             raise _ambiguous_mark(doubtful, f"column {number + 1}")
     notes.append("Read commas in numbers as decimal marks.")
     return ","
+
+
+def _refuse_thousands_points(probe: list[list[str]]) -> None:
+    """``1.024`` beside ``998`` is no small number, unlike ``1.024`` beside ``0`` or ``2``."""
+    for number, column in enumerate(zip_longest(*probe, fillvalue=""), 1):
+        large = {text for text in column if re.fullmatch(r"-?[1-9]\d\d", text)}
+        small = all(abs(float(text)) < 100 for text in column if re.fullmatch(r"-?\d+\.\d{3}", text))
+        if len(large) > 2 and small and (doubtful := _maybe_thousands(list(column), ".")):
+            raise _ambiguous_mark(doubtful, f"column {number}")
 
 
 def _maybe_thousands(texts: list[str], mark: str) -> str:

@@ -58,6 +58,8 @@ def _acqknowledge(lines: list[str], at: int, path: Path) -> Header | None:
     labels, units = texts[::2], [cells.tidy_unit(unit) for unit in texts[1::2]]
     header = Header(end, labels, units, leading=(0, 1), are_signals=True, is_even=True)
     below = next((n for n in range(end, len(lines)) if lines[n].strip(" \t,;")), end)
+    if not re.search("[\t,;]", lines[below]):  # parted by spaces
+        lines = [line.replace(" samples", "").replace(" ", "\t") for line in lines]
     if re.match(_CHANNEL_NUMBERS, lines[below]):
         header.leading = (0 if _filled(lines[below])[0].startswith("CH") else 1,)
         header.counts = _counts(lines, below, sure=True)
@@ -103,11 +105,15 @@ def _shimmer(lines: list[str], at: int, path: Path) -> Header | None:
 def _unicorn(lines: list[str], at: int, path: Path) -> Header | None:
     """Eight electrodes of any name, and then the motion sensors."""
     names = _filled(lines[at])
-    motion = next((n for n, name in enumerate(names) if name.startswith("Accel")), 0)
+    motion = next((n for n, name in enumerate(names) if name.lower().startswith("accel")), 0)
     if motion not in (8, 9):  # there may be a time column
         return None
     electrodes = "|".join(re.escape(name) + "$" for name in names[motion - 8 : motion])
-    kinds = {electrodes: ("eeg", "µV"), "Accel": ("accelerometer", "g"), "Gyro": ("gyroscope", "deg/s")}
+    kinds = {
+        electrodes: ("eeg", "µV"),
+        "(?i)accel": ("accelerometer", "g"),
+        "(?i)gyro": ("gyroscope", "deg/s"),
+    }
     return Header(kinds=kinds, usual_rate=250.0)
 
 
@@ -116,27 +122,27 @@ _EMPATICA_UNITS = {"BVP": "", "EDA": "µS", "TEMP": "°C", "HR": "bpm", "ACC": "
 
 def _empatica(lines: list[str], at: int, path: Path) -> Header | None:
     """The start, and then the rate, once for each column. Only the file's name tells the signal."""
-    rows = [n for n, line in enumerate(lines) if line.strip()][:3]
-    if len(rows) < 3 or at != rows[0]:
+    rows = [n for n, line in enumerate(lines) if line.strip() and n >= at][:3]
+    if len(rows) < 3:
         return None
     starts, rates, values = (_filled(lines[row]) for row in rows)
     if starts[1:] == ["IBI"]:
         raise StreamemdError("lists the intervals between beats, and is no sampled signal. Name BVP.csv.")
     if len(set(starts)) != 1 or rates != rates[:1] * len(starts) or len(values) != len(starts):
         return None
-    if not (rate := re.fullmatch(r"(1|4|32|64)(?:[.,]0*)?", rates[0])):
-        return None
-    if re.fullmatch(r"[12]\d{9}([.,]\d*)?", starts[0]):
-        start = datetime.fromtimestamp(float(starts[0].replace(",", ".")), UTC)
-    elif found := moments(starts[0]):
-        start = found[0].replace(tzinfo=found[0].tzinfo or UTC)
-    else:
+    if (rate := cells.number(rates[0])) not in (1, 4, 32, 64):
         return None
     words = re.findall("[A-Z]+", path.name.upper())
     name = "ACC" if len(starts) == 3 else next((word for word in words if word in _EMPATICA_UNITS), "")
+    if 1e9 < (unix := cells.number(starts[0])) < 3e9:
+        start = datetime.fromtimestamp(unix, UTC)
+    elif name and (found := moments(starts[0])):  # in any other file, a date is just a title
+        start = found[0].replace(tzinfo=found[0].tzinfo or UTC)
+    else:
+        return None
     labels = [f"ACC {axis}" for axis in "XYZ"] if len(starts) == 3 else [name] * len(starts)
     units = [_EMPATICA_UNITS.get(name, "")] * len(labels)
-    return Header(rows[1] + 1, labels, units, are_signals=True, rate=float(rate[1]), start_time=start)
+    return Header(rows[1] + 1, labels, units, are_signals=True, rate=rate, start_time=start)
 
 
 _CHANNEL_NUMBERS = r'(?:"?\w{1,12}"?[\t,;] ?)??(?:"?CH\d+"?[\t,; ]*)+$'
@@ -147,6 +153,6 @@ _DIALECTS = {
     "Shimmer": _Dialect(
         r'.*Timestamp\w{0,30}_(?:CAL|UNCAL|RAW)\b|(?:"?(?:RAW|CAL|UNCAL)"?[\t,;]){2}', _shimmer
     ),
-    "Unicorn": _Dialect(r"(?>.*Accel\w* ?Z\W+Gyro\w* ?X).*Gyro\w* ?Z\W+Battery", _unicorn),
-    "Empatica E4": _Dialect(r'"?(?:[12]\d{9}\b|\d{4}-\d\d-\d\d \d\d:)', _empatica),
+    "Unicorn": _Dialect(r"(?i)(?>.*Accel\w* ?Z\W+Gyro\w* ?X).*Gyro\w* ?Z\W+Battery", _unicorn),
+    "Empatica E4": _Dialect(r'"?(?:[12]\d{9}\b|[12][.,]\d+[eE]\+?0?9\b|\d{4}-\d\d-\d\d \d\d:)', _empatica),
 }

@@ -12,7 +12,7 @@ from streamemd.formats.text.lines import TAKEN, Block
 from streamemd.formats.text.preamble import stated_rate
 
 SIGNATURE = r'"?ChannelTitle="?[\t,;]'
-_SETTING = re.compile(r'"?([A-Za-z]{1,30})="?([\t,;]|$)')
+_SETTING = re.compile(r'"?([A-Za-z]{1,30})="?([\t,;]| *$)')
 _COMMENT = re.compile(r'[\t,; ]"?#(?:\*|\d+) ?')  # for all channels, or for one
 _EXCEL_ORIGIN = datetime(1899, 12, 30)
 
@@ -21,7 +21,7 @@ def read_header(lines: list[str], at: int, path: Path) -> Header:
     first = next((n + 1 for n in range(at, -1, -1) if not _is_of_header(lines[n])), 0)
     stop = next((n for n in range(at, len(lines)) if not _is_of_header(lines[n])), len(lines))
     settings = _settings(lines[first:stop])
-    labels = settings["ChannelTitle"][: cells.filled_width(settings["ChannelTitle"])]
+    labels = _labels(settings)
     part = _part(settings, first + 1, len(labels))
     converted = zip(labels, settings.get("UnitName", []), settings.get("TopValue", []), strict=False)
     doubtful = ", ".join(label for label, unit, top in converted if not unit and top.strip("*"))
@@ -69,27 +69,33 @@ def _is_of_header(line: str) -> bool:
 
 def _settings(lines: list[str]) -> dict[str, list[str]]:
     matches = filter(None, map(_SETTING.match, lines))
-    return {match[1]: cells.split(match.string, match[2] or "\t")[1:] for match in matches}
+    return {match[1]: cells.split(match.string, match[2].strip(" ") or "\t")[1:] for match in matches}
+
+
+def _labels(settings: dict[str, list[str]]) -> list[str]:
+    count = max(cells.filled_width(settings.get(key, [])) for key in ("ChannelTitle", "Range", "UnitName"))
+    return _padded(settings.get("ChannelTitle", []), count)
+
+
+def _padded(row: list[str], count: int) -> list[str]:
+    return (row + [""] * count)[:count]
 
 
 def _part(settings: dict[str, list[str]], line: int, count: int) -> Part:
-    names, ranges = ((settings.get(key, []) + [""] * count)[:count] for key in ("UnitName", "Range"))
+    names, ranges = (_padded(settings.get(key, []), count) for key in ("UnitName", "Range"))
     units = [
         cells.tidy_unit(name if name.strip("*") else re.sub(r"^[-+±*\d.,]*(?:e[-+]\d+)?\s*", "", extent))
         for name, extent in zip(names, ranges, strict=True)
     ]
     # The serial number is clear where the date beside it may have its day or its month first.
-    try:
-        days = float(settings["ExcelDateTime"][0].replace(",", "."))
-    except (LookupError, ValueError):
-        days = 0
+    days = cells.number("".join(settings.get("ExcelDateTime", [])[:1]))
     return Part(line, _EXCEL_ORIGIN + timedelta(days=days) if 1 < days < 1e6 else None, units)
 
 
 def _later_part(lines: list[str], line: int, header: Header) -> Part:
     settings = _settings(lines)
-    labels, rate = settings.get("ChannelTitle", header.labels), stated_rate(lines)
-    if labels[: cells.filled_width(labels)] != header.labels or rate not in (None, header.rate):
+    labels = _labels(settings) if "ChannelTitle" in settings else header.labels
+    if labels != header.labels or stated_rate(lines) not in (None, header.rate):
         raise StreamemdError(
             f"has a block with another rate or other channels from line {line}. "
             "Export each block to a file of its own."

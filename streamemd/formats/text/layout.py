@@ -12,13 +12,14 @@ from streamemd.formats.text import cells
 from streamemd.formats.text.cells import ONE_COLUMN, WHITESPACE, filled_width, is_text, is_value, split
 from streamemd.formats.text.dates import is_named_stamp
 from streamemd.formats.text.header import Header
-from streamemd.formats.text.lines import Block, channels_in_rows
+from streamemd.formats.text.lines import TAKEN, Block, channels_in_rows
 from streamemd.formats.text.preamble import COMMENT_MARKS, Preamble, is_setting, read_preamble
 
 _HEAD_LINES = 2000  # the table must begin within these
 _PROBE_ROWS = 300
 _LONGEST_FOOTER = 8
 _MOST_COLUMNS = 4096
+_COUNT_OR_TYPE = re.compile(r"(?:\d+ samples|(?:float|u?int)\d*|double|integer|string)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Layout:
     channels: range  # the columns that a device or a sidecar declares to be signals
 
 
-def find_layout(head: Block, header: Header) -> Layout:
+def find_layout(head: Block, header: Header, notes: list[str]) -> Layout:
     lines = [""] * header.length + head.lines[header.length :]
     content = _content(lines)
     if not content:
@@ -56,6 +57,9 @@ def find_layout(head: Block, header: Header) -> Layout:
     rows = content[0 if header.labels else first :]
     if head.last:
         rows = _without_footer(lines, rows, separator, split(lines[rows[0]], separator))
+    if rows[0] > content[0] and _counts_the_rows(lines, rows, separator, head.last):
+        notes.append(f"Took line {rows[0] + 1} for the count of samples, and left it out.")
+        lines[rows.pop(0)] = TAKEN
     probe = probe_of(lines, rows, separator)
     width = median_high([count for count in map(filled_width, probe) if count] or [1])
     if max(map(len, probe)) > _MOST_COLUMNS:
@@ -207,6 +211,18 @@ def _first_row(lines: list[str], content: list[int], sample: list[str], separato
     return first
 
 
+def _counts_the_rows(lines: list[str], rows: list[int], separator: str, complete: bool) -> bool:
+    """Whether a first row like ``,5000,5000`` gives the length of each column."""
+    top, *below = (split(lines[row], separator) for row in rows[:20])
+    counts = list(filter(None, top))
+    if len(rows) < 20 or len(set(counts)) != 1 or not re.fullmatch(r"\d{2,12}", counts[0]):
+        return False
+    if complete:
+        return int(counts[0]) == len(rows) - 1 and len(top) > 1 and top != below[0]
+    has_decimals = any(re.search(r"[.,]\d", cell) for row in below for cell in row)
+    return int(counts[0]) >= len(rows) and len(counts) > 1 and has_decimals and top != below[0]
+
+
 def _are_column_numbers(row: list[str], typical: list[list[str]]) -> bool:
     """Whether a first row like ``0,1,2`` or ``1,2,3`` numbers the columns, and is not samples."""
     names = row[not row[0] :]
@@ -263,7 +279,7 @@ def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[l
             continue
         count = filled_width(row)
         known = [cell for cell in row if cell and cells.is_unit(cell)]
-        if count and all(re.fullmatch(r"(\d+ samples)?", cell) for cell in row):
+        if count and all(map(_COUNT_OR_TYPE.fullmatch, row)):
             continue
         is_units = 2 * len(known) > sum(map(bool, row)) or all(
             re.fullmatch(r"([(\[].*[)\]])?", c) for c in row
@@ -275,8 +291,9 @@ def _header(lines: list[str], first: int, separator: str, width: int) -> tuple[l
             continue
         if _names_columns(text, row, width, commented):
             # A line of the wrong width is a title, unless it stands right on the rows.
-            adjacent = place == 0 and separator != WHITESPACE and lines[first - 1].strip()
-            if count == width or len(row) == width or adjacent or (units and count > width):
+            adjacent = place == 0 and separator != WHITESPACE and lines[first - 1].strip(" \t")
+            fits = width in (count, len(row)) or width < count == len(split(lines[first], separator))
+            if fits or adjacent or (units and count > width):
                 return row[: max(count, width)], units
         if not commented:
             break
@@ -292,7 +309,7 @@ def _are_units_under(names: list[str], row: list[str], known: list[str]) -> bool
     # Signals are not called "mV" or "s", but they are called "G", "Sample" or "raw".
     sure = [cell for cell in known if len(cell) > 1 and cells.VOLTS.fullmatch(cells.tidy_unit(cell))]
     timed = cells.tidy_unit(row[0]).lower() in cells.SECONDS_IN and re.search("(?i)time|^t$", names[0])
-    return bool(timed or (sure and count > 2)) and all(map(is_text, names[:count]))
+    return bool(timed or (sure and (count > 2 or row[0] in sure))) and all(map(is_text, names[:count]))
 
 
 def _names_columns(text: str, row: list[str], width: int, commented: bool) -> bool:

@@ -14,7 +14,7 @@ _LONGEST_LINE = 20_000  # a JSON line that describes several devices is a few th
 _RATE_KEY = (
     r"sampl\w{0,9}[ _.-]{0,3}(?:rate|freq[a-z]{0,6}|speed)"
     r"|(?<![^\W_])(?:f_?s|sfreq|srate|fsamp(?:le)?)(?![^\W_])"
-    r"|^\W{0,9}(?:(?:data|acq\w{0,8}|recording|scan|output|adc|e[cemx]g)[ _]?)?rate(?![^\W_])"
+    r"|^\W{0,9}(?:(?:data|acq\w{0,8}|recording|scan|output|adc|eeg)[ _]?)?rate(?![^\W_])"
     r"|(?:acq\w{0,8}|recording)[ _]?freq\w{0,6}|samples[ _]?(?:per|/)[ _]?s(?:ec(?:ond)?)?\b"
     r"|^\W{0,9}(?:sr|sps|hz)(?= ?[:=])|\bsampling(?= ?[:=])"
     r"|(?:abtast|mess)\w{0,9}(?:rate|frequenz)|chantillonnage|muestreo|campionamento|amostragem"
@@ -22,7 +22,7 @@ _RATE_KEY = (
     r"|[采取採][样樣]\w{0,4}|샘플\w{0,4} ?[^\W\d]{0,9}"
 )
 _INTERVAL_KEY = (
-    r"sampl\w{0,9}[ _]{0,3}(?:interval|period|time)|abtastintervall"
+    r"sampl\w{0,9}[ _]{0,3}(?:interval|period|time(?=\W{1,5}(?:0?[.,]\d|[\d.]{1,9} ?[mµu]s)))|abtastintervall"
     r"|^\W{0,9}(?:(?:time[ _]?)?interval|dt|delta[ _]?t|time[ _]?(?:step|increment|resolution))"
 )
 _AMOUNT = r"(?<!\d)(?P<amount>\d+(?:[.,]\d+|[ \xa0\u202f]\d{3})?(?:e[-+]?\d+)?|(?<![\w.])\.\d+)"
@@ -31,16 +31,17 @@ _PER_SECOND = r"k?sps|k?(?:samples?|sa?) ?(?:/|per) ?s(?:ec(?:ond)?)?\b"
 _HERTZ = rf"k?hz|к?гц|kilohertz|k\b|1/s|{_PER_SECOND}|{_HERTZ_IN_FULL}"
 _SECONDS = r"(?:milli|micro|[mµμu])?s(?:ec(?:ond)?s?)?\b"
 _BETWEEN = (
-    r"(?:[ _,]{{0,3}}[(\[]?(?:in[ _])?(?P<first>{})[)\]]?)?"
+    r"(?: (?:of|for) [^\d:=(]{{1,30}}?(?= ?[:=(]))?(?:[ _,]{{0,3}}[(\[]?(?:in[ _])?(?P<first>{})[)\]]?)?"
     r"(?P<joint>(?:\.+(?=[\s:=.]|(?<=\.\.))| - |[\s\"':=,;|>\uff1a])*+)(?:of |is |was )?"
 )
+_BEFORE_UNIT = r"[\s\"(\[]{0,3}(?:[,;](?=k?hz|ms))?"
 _ANY_UNIT = f"{_HERTZ}|{_SECONDS}"
 _KEYED_RATE = re.compile(
-    rf"(?:{_RATE_KEY}){_BETWEEN.format(_ANY_UNIT)}{_AMOUNT}[\s,;\"(\[]{{0,3}}(?P<unit>{_ANY_UNIT})?",
+    rf"(?:{_RATE_KEY}){_BETWEEN.format(_ANY_UNIT)}{_AMOUNT}{_BEFORE_UNIT}(?P<unit>{_ANY_UNIT})?",
     re.IGNORECASE,
 )
 _INTERVAL = re.compile(
-    rf"(?:{_INTERVAL_KEY}){_BETWEEN.format(_SECONDS)}{_AMOUNT}[\s,;\"(\[]{{0,3}}(?P<unit>{_SECONDS})?",
+    rf"(?:{_INTERVAL_KEY}){_BETWEEN.format(_SECONDS)}{_AMOUNT}{_BEFORE_UNIT}(?P<unit>{_SECONDS})?",
     re.IGNORECASE,
 )
 _PER_SAMPLE = re.compile(rf"{_AMOUNT} ?(?P<unit>{_SECONDS}) ?(?:/|per) ?sample", re.IGNORECASE)
@@ -52,6 +53,7 @@ _BARE_RATE = re.compile(
     re.IGNORECASE,
 )
 _NOT_THE_RATE = re.compile(r"filt|notch|pass\b|mains|cut.?off|band|stimul|power", re.IGNORECASE)
+_PULSE = re.compile(r"^\W{0,9}rate\W{1,9}[\d.]{1,9} ?(?:bpm|/ ?min)", re.IGNORECASE)
 _PAIR = re.compile(r"\W*([^\W\d][^,;:=\t]*?)[\"\s]*[,;:=\t][\s\"]*(.*?)[\s\",;]*")
 _UNIT_SETTING = re.compile(r"\W*units?\W+\w+\W*", re.IGNORECASE)
 _START_KEY = re.compile(r"record|start|aufzeichn|aufgezeichn|enregistr|registr|grabaci|^date$", re.IGNORECASE)
@@ -105,6 +107,7 @@ def stated_rate(lines: list[str]) -> float | None:
             _rate(match, number): number
             for number, line in enumerate(lines, 1)
             if pattern not in (_SPELLED_RATE, _BARE_RATE) or not _NOT_THE_RATE.search(line)
+            if not _PULSE.search(line)
             for match in pattern.finditer(line[:_LONGEST_LINE])
             if pattern is not _INTERVAL or match["unit"] or match["first"]
         }
@@ -125,7 +128,8 @@ def _rate(match: re.Match[str], line: int) -> float:
     value = float(re.sub(r"\s", "", amount).replace(",", "."))
     kilo = unit.startswith(("k", "к"))
     grouped = not scale and not kilo and re.fullmatch(r"[1-9](?:\.|\d?,)\d{3}", amount)
-    if grouped or not 1e-12 < value < 1e12:
+    is_fraction = re.match(r"/\d", match.string[match.end("amount") :])
+    if grouped or is_fraction or not 1e-12 < value < 1e12:
         raise StreamemdError(
             f"has an unclear rate in line {line}: {match[0].strip()!r}. Give it with --fs (fs= in Python)."
         )

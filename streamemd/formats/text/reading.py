@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamemd.base.arrays import Floats
 from streamemd.base.errors import StreamemdError
 from streamemd.formats.source import Channel, Source
 from streamemd.formats.text import clocks, dialects, parts
@@ -38,13 +39,15 @@ def read_table(path: Path, given: float | None) -> Source:
 def _read(header: Header, blocks: Iterator[Block], given: float | None, notes: list[str]) -> Source:
     notes += header.notes
     head = next(blocks)
-    layout, stated = find_layout(head, header), header.rate
+    layout, stated = find_layout(head, header, notes), header.rate
     with suppress(*([StreamemdError] if given else [])):
         stated = stated or stated_rate(head.lines[: layout.first])
     columns, store = read_columns(chain([head], blocks), layout, notes)
     declared = [columns[number] for number in layout.channels]
     store = parts.in_one_unit(store, header, declared, notes)
     show_columns(columns, store)
+    if ONE_LINE in notes:
+        _refuse_times_between(columns[0].values[:1000])
     slower = _check_counts(header, declared, store, notes)
 
     roles = assign_roles([column for column in columns if column not in slower], layout.channels, notes)
@@ -93,6 +96,15 @@ def _check_counts(header: Header, declared: list[Column], store: Store, notes: l
         names = ", ".join(column.name for column in slower)
         notes.append(f"Left out channels with fewer samples, which may have a lower rate: {names}.")
     return slower
+
+
+def _refuse_times_between(values: Floats) -> None:
+    for step in range(2, min(9, len(values) // 16)):
+        if (np.diff(values[::step]) > 0).all() and (np.diff(values) < 0).sum() > len(values) / step / 2:
+            raise StreamemdError(
+                f"is one long line, in which one value of every {step} seems to be a time or a count. "
+                "Begin a new line at each of those."
+            )
 
 
 def _note_missing(store: Store, signals: list[Column], notes: list[str]) -> None:

@@ -78,7 +78,7 @@ def only_samples(store: Store, columns: list[Column], roles: Roles, notes: list[
         holds_place = ~filled[:, events].any(axis=1)
         if timekeepers:
             holds_place &= filled[:, timekeepers[0].number]
-        return holds_place | filled[:, [column.number for column in roles.signals]].any(axis=1)
+        return np.asarray(holds_place | filled[:, [column.number for column in roles.signals]].any(axis=1))
 
     kept, first_skipped = Store(store.width), 0
     for rows in store.blocks():

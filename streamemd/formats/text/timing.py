@@ -52,6 +52,12 @@ def settle_timing(
     windows = [window for first, stop in pairwise(starts) for window in _windows(first, stop)]
     clock = best_clock(roles.clocks, rate, store, windows[0].late)
     if rate and header.is_even:
+        if (
+            clock
+            and (np.diff(clock.column.values) * clock.scale < -_LONGEST_STEP_BACK).any()
+            and len(starts) < 3
+        ):
+            notes.append(f"Took the rows as they come, though {clock.name} goes back.")
         return rate, Losses.joined([_plain_losses(clock, store, w, stated or rate) for w in windows])
     if clock:
         try:
