@@ -1,6 +1,7 @@
 """Read damaged logs, and stop at a fault, a hang or runaway memory: python -m tools.fuzz.log --seconds 600
 
 Most changes are given a valid checksum, so that they reach the parser. A case is made again from its seed.
+It needs POSIX signals.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import faulthandler
 import itertools
 import math
 import random
+import signal
 import tempfile
 import time
 import tracemalloc
@@ -23,7 +25,7 @@ from streamemd.base.errors import StreamemdError
 from streamemd.formats import open_recording
 from streamemd.formats.log_records import HEADER, frame
 
-_MOST_SECONDS, _MOST_BYTES = 60, 200 * 2**20
+_MOST_SECONDS, _MOST_BYTES = 10, 200 * 2**20
 _STREAMS = [None, None, "bed/clean", "bed/beats", "bed/triggers", "bed/raw/2"]
 _ODD: list[Any] = [
     *(None, True, 0, -1, 1, 7, 2**31, 2**53, 2**63, 2**64 - 1, -(2**63)),
@@ -116,9 +118,10 @@ def main() -> None:
     arguments = parser.parse_args()
     outcomes, slowest, end = Counter[str](), 0.0, time.monotonic() + arguments.seconds
     tracemalloc.start()
+    faulthandler.register(signal.SIGPROF, chain=True)  # by CPU time, so that a busy machine is no hang
     with tempfile.TemporaryDirectory() as folder:
         for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(arguments.seed)):
-            faulthandler.dump_traceback_later(_MOST_SECONDS, exit=True)
+            signal.setitimer(signal.ITIMER_PROF, _MOST_SECONDS)
             began = time.process_time()
             try:
                 outcomes[try_case(seed, Path(folder, "case.smd"))] += 1
