@@ -2,7 +2,7 @@ import sys
 
 import numpy as np
 import pytest
-from formats.written import WAVES, assert_parts_agree, cut
+from formats.written import WAVES, assert_parts_agree, cut, edit
 from scipy.io import savemat
 
 from streamemd.base.errors import StreamemdError
@@ -237,3 +237,11 @@ def test_the_unpacking_limit(save, small_limit, name):
     path = save(fs=250, x=np.zeros(100_000))
     with pytest.raises(StreamemdError, match="unpacks to more than"):
         read(path.rename(path.with_name(name)))
+
+
+def test_an_element_that_would_crash_scipy(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"x": WAVES})
+    doubles = np.array([9, WAVES.nbytes], "u4")
+    edit(path, doubles.tobytes(), (doubles + np.array([200, 0], "u4")).tobytes())
+    with pytest.raises(StreamemdError, match="no known kind"):
+        read(path, fs=250)

@@ -16,7 +16,8 @@ from streamemd.formats.inflating import check_deflated, check_size
 from streamemd.formats.source import cut_short
 
 Variables = dict[str, Any]  # as "EEG.chanlocs(2).labels": a str, an array of real numbers, or a Stored
-_HEADER, _COMPRESSED = 128, 15
+_HEADER, _MATRIX, _COMPRESSED = 128, 14, 15
+_KINDS = {*range(1, 8), 9, *range(12, 19)}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MOST_ITEMS, _MOST_ITEMS_IN_ALL, _DEEPEST = 1024, 50_000, 16  # longer lists hold events, not signals
 _MOST_LOADED = 4096  # values; a larger array stays in an HDF5 file until it is needed
@@ -92,18 +93,24 @@ def _head(path: Path) -> bytes:
 
 
 def _compressed_parts(path: Path, order: str) -> Iterator[tuple[int, int]]:
+    """Every element's kind is checked on the way, because SciPy crashes the process on an unknown one."""
     at, end = _HEADER, path.stat().st_size
     with path.open("rb") as file:
         while at + 8 <= end:
             file.seek(at)
             kind, size = struct.unpack(f"{order}II", file.read(8))
-            if not size:
-                return
-            if at + 8 + size > end + 7:  # the last may lack its padding
+            at += 8
+            if kind >> 16:  # a small element, which holds its data in place of a size
+                kind, size = kind & 0xFFFF, 0
+            if kind not in _KINDS:
+                raise ValueError(f"an element at byte {at - 8} is of no known kind")
+            if at + size > end + 7:  # the last may lack its padding
                 raise cut_short(path, "it ends within a variable")
             if kind == _COMPRESSED:
-                yield at + 8, size
-            at += 8 + size
+                yield at, size
+                at += size
+            elif kind != _MATRIX:  # whose content is more elements
+                at += size + -size % 8
 
 
 def _check_hdf5(path: Path) -> None:
