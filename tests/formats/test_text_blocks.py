@@ -113,6 +113,15 @@ def test_memory_does_not_grow_with_length(opened, monkeypatch):
     assert peaks[2] < peaks[1] + 8 * 60000  # less than one number for each row
 
 
+def test_one_long_note_does_not_multiply_the_memory(opened):
+    content = table("ecg,note\n", lambda n, x: f"{x},{'a' * (20000 if n == 5 else 1)}", KEPT[:600])
+    tracemalloc.start()
+    assert opened(content, fs=9).length == 600
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e7
+
+
 def test_gzipped_text_is_held_to_the_limit(opened, monkeypatch):
     monkeypatch.setattr(unpacking, "MAX_BYTES", 9000)
     with pytest.raises(StreamemdError, match=r"^\S+long.csv unpacks to more than"):

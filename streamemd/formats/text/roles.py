@@ -96,7 +96,8 @@ def only_samples(store: Store, columns: list[Column], roles: Roles, notes: list[
 def _refuse_stacked_channels(column: Column) -> None:
     """Channels that take turns, row by row, would pass for one signal at a multiple of the rate."""
     is_named = column.label.lower() in ("channel", "ch", "lead", "electrode")
-    names = np.array(column.texts[:1000]) if column.texts else column.values[: 1000 * is_named]
+    # As objects: an array of text would give every cell the room of the longest.
+    names = np.array(column.texts, dtype=object) if column.texts else column.values[: 1000 * is_named]
     count = len(np.unique(names))
     if 1 < count <= len(names) / 4 and np.mean(names[count:] == names[:-count]) > 0.9:
         changes = np.mean(names[1:] != names[:-1])
