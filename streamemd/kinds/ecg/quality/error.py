@@ -11,7 +11,7 @@ from streamemd.kinds.ecg.cleaning.cleaned import Cleaned
 from streamemd.quality.error import bridging_error
 
 # Of the powers that `evidence` lists, from tools/calibrate_error.py.
-WEIGHTS = np.array([0.254, 0.095, 1.059, 0.761, 1.341])
+WEIGHTS = np.array([0.091, 0.115, 1.116, 0.558, 1.273])
 _SLOW_SECONDS = 0.05  # either side
 
 
