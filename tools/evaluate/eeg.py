@@ -1,15 +1,13 @@
-"""Pops, steps, blinks and muscle noise added to real EEG, and what survives of the EEG itself."""
+"""Pops and steps added to real EEG, and what survives of the EEG itself."""
 
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 from scipy import ndimage, signal
 
 import streamemd
 from streamemd.base.arrays import Floats
-from streamemd.simulation.eeg import blinks, muscle_bursts
 from tools.evaluate.evaluation import Evaluation
 from tools.evaluate.tables import Table, figure
 
@@ -35,8 +33,8 @@ def _hampel(x: Floats, fs: float) -> Floats:
     return high_pass(np.where(outlying, middle, x), fs)
 
 
-def ours(x: Floats, fs: float, remove: tuple[str, ...] = ()) -> Floats:
-    return streamemd.process(x, fs, "eeg", remove=remove).clean
+def ours(x: Floats, fs: float) -> Floats:
+    return streamemd.process(x, fs, "eeg").clean
 
 
 def gain(clean: Cleaner, x: Floats, added: Floats | None, fs: float) -> float:
@@ -76,23 +74,6 @@ def _bonn(segments: dict[str, list[Floats]]) -> Table:
     return Table("eeg", ["dB: mean (worst)", "streamemd", "Hampel filter", "High-pass"], rows)
 
 
-def _artefacts(channels: Floats, fs: float) -> Table:
-    both, band_pass = partial(ours, remove=("blinks", "muscle")), partial(_filtered, edges=(1.0, 30.0))
-    rows = []
-    for name, make in (("Blinks removed", blinks), ("Muscle removed", muscle_bursts), ("EEG kept", None)):
-        cases = [(x, make and make(len(x), fs, seed=i) * x.std() / 25) for i, x in enumerate(channels)]
-        rows.append(
-            [
-                name,
-                *(
-                    figure(float(np.mean([gain(who, *case, fs) for case in cases])))
-                    for who in (both, band_pass)
-                ),
-            ]
-        )
-    return Table("eeg-artefacts", ["dB", "streamemd, both removals on", "Band-pass, 1 to 30 Hz"], rows)
-
-
 def _rhythm(name: str, x: Floats, fs: float, band: tuple[float, float]) -> list[str]:
     before, after = (
         signal.hilbert(_filtered(each, fs, band), axis=0)[round(2 * fs) : -round(2 * fs)]
@@ -110,7 +91,6 @@ def tables(run: Evaluation) -> Iterator[Table]:
     rhythms = []
     for path in run.files("eegmmidb/*.edf")[:1]:
         recording = streamemd.read(path)
-        yield _artefacts(recording.samples[:, ::8].T, recording.fs)
         rhythms.append(
             _rhythm("Alpha, 8 to 13 Hz, in `eegmmidb`", recording.samples, recording.fs, (8.0, 13.0))
         )
