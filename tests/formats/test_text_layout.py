@@ -241,6 +241,15 @@ def test_columns_numbered_from_one_are_headings(read):
     np.testing.assert_array_equal(table.samples[:, :2], SIGNALS)
 
 
+@pytest.mark.parametrize("top", ["0,1", "0, 1"])
+def test_numbers_taken_for_headings_get_a_note_whose_cure_works(read, top):
+    (note,) = read(f"{top}\n{BARE}", fs=250).notes
+    assert f"{top!r} in line 1" in note
+    table = read(f"a,b\n{top}\n{BARE}", fs=250)
+    np.testing.assert_array_equal(table.samples, [[0, 1], *SIGNALS])
+    assert table.notes == []
+
+
 @pytest.mark.parametrize("form", ["{} ", "{}\n", "# serial log\nECG\n[{}]\ndone\n"])
 @pytest.mark.parametrize("mark", [" ", ",", ", ", ";", "\t"])
 def test_one_long_line_is_one_channel(read, mark, form):

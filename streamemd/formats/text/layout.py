@@ -71,6 +71,12 @@ def find_layout(head: Block, header: Header, notes: list[str]) -> Layout:
     else:
         labels, units = _names(lines, rows, separator, probe, width, preamble)
         channels = range(0)
+        top = lines[content[0]]
+        if first == 1 and labels and all(name.isdecimal() for name in split(top, separator)):
+            notes.append(
+                f"Took {top.strip()[:40]!r} in line {content[0] + 1} for the columns' names. "
+                "If it is a sample, add a line of names above it."
+            )
     if not labels and head.last and width > max(len(rows), 32):
         raise channels_in_rows(f"{width} columns of {len(rows)} rows")
     return Layout(separator, quote, rows[0], probe, labels[:_MOST_COLUMNS], units, preamble, channels)
