@@ -250,6 +250,20 @@ def test_numbers_taken_for_headings_get_a_note_whose_cure_works(read, top):
     assert table.notes == []
 
 
+@pytest.mark.parametrize("mark", "\t,;")
+@pytest.mark.parametrize("above", ["", "Gain,12\n"])
+@pytest.mark.parametrize(
+    ("names", "body", "channels"),
+    [("", BARE, ["ch1", "ch2"]), (",A,B\n", BARE, ["A", "B"]), ("", LONE, ["ch1"]), (",A\n", LONE, ["A"])],
+    ids=range(4),
+)
+def test_a_rate_above_an_empty_first_column_is_no_row(read, mark, above, names, body, channels):
+    rows = "".join(f",{line}\n" for line in body.split())
+    table = read(f"{above}Sampling rate,250\n{names}{rows}".replace(",", mark))
+    assert (table.fs, table.channels) == (250, channels)
+    np.testing.assert_array_equal(table.samples, SIGNALS[:, : len(channels)])
+
+
 @pytest.mark.parametrize("form", ["{} ", "{}\n", "# serial log\nECG\n[{}]\ndone\n"])
 @pytest.mark.parametrize("mark", [" ", ",", ", ", ";", "\t"])
 def test_one_long_line_is_one_channel(read, mark, form):

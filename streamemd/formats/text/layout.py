@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from statistics import median_high
 
 from streamemd.base.errors import StreamemdError
@@ -194,7 +194,13 @@ def _first_row(lines: list[str], content: list[int], sample: list[str], separato
             return False  # a lone number or date above the header
         return not texts and (values > 0 or (any(row) and not any(map(is_text, row))))
 
-    places = range(min(len(content), _HEAD_LINES)) if columns else ()
+    def is_keyed(place: int) -> bool:
+        return is_text(plain(place)[0])
+
+    places = range(min(len(content), _HEAD_LINES) if columns else 0)
+    if 0 not in mostly(bool):  # over an empty first column, "Sampling rate,250" looks like a row
+        settings = [place for place in takewhile(is_keyed, places) if is_setting(lines[content[place]])]
+        places = places[max(settings, default=-1) + 1 :]
     first = next((place for place in places if is_row(place) and counts(place)[0]), None)
     if first is None:
         raise StreamemdError(
