@@ -264,6 +264,40 @@ def test_a_rate_above_an_empty_first_column_is_no_row(read, mark, above, names, 
     np.testing.assert_array_equal(table.samples, SIGNALS[:, : len(channels)])
 
 
+@pytest.mark.parametrize("blank", ["", "\n"])
+@pytest.mark.parametrize(
+    ("names", "row", "leads"),
+    [
+        ("Lead,Lead I,Lead II\nUnit,µV,µV", "{a},{b}", 2),
+        ("Lead,Lead I,Lead II\nUnit,µV,µV", "{a},,{b}", 2),
+        ("Lead,Lead I,Lead II\nUnit,µV,µV", "{n},{a},{b}", 2),
+        ("Unit,µV,µV\nLead,Lead I,Lead II", "{a},{b}", 2),
+        ("Lead,Lead I,time\nUnit,µV,s", "{a},,{t}", 1),
+        ("Lead,Lead I,time\nUnit,µV,s", "{a},{t}", 1),
+        ("time,Lead,Lead I\ns,Unit,µV", "{t},{a},", 1),
+        ("Lead I,time,Lead\nµV,s,Unit", ",{t},{a}", 1),
+        ("Lead,Lead I,note\nUnit,µV,", "{a},,rest", 1),
+        ("Lead I,Lead\nµV,Unit", ",{a}", 1),
+        ("Lead I,Lead\nµV,Unit", "{a},{n}", 1),
+        ("Lead,Lead I\nUnit,µV", "{a},{n}", 1),
+        ("Lead,Lead I\nUnit,µV", "{t},{a}", 1),
+    ],
+    ids=range(13),
+)
+def test_the_keys_of_an_edited_watch_export_name_no_column(read, names, row, leads, blank):
+    rows = "".join(row.format(n=n, t=n / 250, a=a, b=b) + "\n" for n, (a, b) in enumerate(SIGNALS))
+    for key, unit in [("Lead", "Unit"), ("Ableitung", "Einheit")]:
+        above = names.replace("Lead", key).replace("Unit", unit)
+        table = read(f"Name,A\nSample Rate,250 hertz\n\n{above}\n{blank}{rows}")
+        assert (table.channels, table.units) == ([f"{key} I", f"{key} II"][:leads], ["µV"] * leads)
+        np.testing.assert_array_equal(table.samples, SIGNALS[:, :leads])
+
+
+def test_more_leads_than_columns_are_refused(read):
+    with pytest.raises(StreamemdError, match="names 3 columns, but its rows fill 2"):
+        read(f"Lead,I,II,III\nUnit,µV,µV,µV\n{BARE}", fs=250)
+
+
 @pytest.mark.parametrize("form", ["{} ", "{}\n", "# serial log\nECG\n[{}]\ndone\n"])
 @pytest.mark.parametrize("mark", [" ", ",", ", ", ";", "\t"])
 def test_one_long_line_is_one_channel(read, mark, form):

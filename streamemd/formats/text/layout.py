@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise, takewhile
 from statistics import median_high
 
@@ -12,6 +12,7 @@ from streamemd.formats.text import cells
 from streamemd.formats.text.cells import ONE_COLUMN, WHITESPACE, filled_width, is_text, is_value, split
 from streamemd.formats.text.dates import is_named_stamp
 from streamemd.formats.text.header import Header
+from streamemd.formats.text.leads import find_leads, place_leads
 from streamemd.formats.text.lines import TAKEN, Block, channels_in_rows
 from streamemd.formats.text.preamble import COMMENT_MARKS, Preamble, is_setting, read_preamble
 
@@ -68,6 +69,15 @@ def find_layout(head: Block, header: Header, notes: list[str]) -> Layout:
     quote = "'" if re.search(r"(?:^|[,;|\s])'\[?[-\d][^']*'", lines[rows[0]]) else '"'
     if header.labels:
         labels, units, channels = header.columns(width, median_high(map(len, probe)))
+    elif not preamble.names and (leads := find_leads(lines[: rows[0]])):
+        labels, units, channels = [], [], range(0)
+        if len(leads.names) == 1:  # only the values can tell which column it is
+            (lead,) = leads.names.values()
+            preamble = replace(preamble, label=lead.label, unit=lead.unit)
+        else:
+            names = place_leads(leads, probe)
+            labels, units = [name.label for name in names], [name.unit for name in names]
+            preamble = replace(preamble, label="", unit="")
     else:
         labels, units = _names(lines, rows, separator, probe, width, preamble)
         channels = range(0)
