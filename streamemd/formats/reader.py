@@ -18,7 +18,10 @@ from streamemd.formats.recording import Annotation, Recording
 from streamemd.formats.source import Source, explained, no_samples
 
 _VALUES_AT_ONCE = 2**20
-_MOST_VALUES_IN_GAPS = 2**27  # a wrong time stamp in a small file must not fill the memory
+# A gap takes no room in a file, but 8 bytes a value in memory, so one wrong time stamp could fill that.
+_GAP_BYTES_OF_ANY_FILE = 2**26
+_GAP_VALUES_FOR_EACH_RECORDED = 200
+_MOST_GAP_BYTES = 2**30  # unless most of what is read was recorded
 
 
 class Reader:
@@ -57,9 +60,11 @@ class Reader:
         self.first, end = self._range(start, stop, total)
         self.length = end - self.first
         self._reaches_end = end == total
+        gaps = source.gaps(self.numbers)
+        self._recorded = total - sum(after - first for first, after in gaps)
         self.gaps = [
             (max(first - self.first, 0), min(after, end) - self.first)
-            for first, after in source.gaps(self.numbers)
+            for first, after in gaps
             if first < end and after > self.first
         ]
         self.start_time = source.start_time and source.start_time + timedelta(seconds=self.first / self.fs)
@@ -95,12 +100,7 @@ class Reader:
 
     def read(self) -> Recording:
         """Everything at once."""
-        missing = sum(stop - first for first, stop in self.gaps)
-        if missing * len(self.channels) > _MOST_VALUES_IN_GAPS and missing > self.length / 2:
-            raise StreamemdError(
-                f"{self.path} has {missing / self.fs:.0f} s of gaps, too much to hold in memory. "
-                "Choose a time range; `streamemd info` lists the gaps."
-            )
+        self._refuse_vast_gaps()
         samples, annotations = self._rows(0, self.length), self.annotations
         return Recording(
             samples=samples,
@@ -113,6 +113,19 @@ class Reader:
             notes=self.notes,
             start_time=self.start_time,
         )
+
+    def _refuse_vast_gaps(self) -> None:
+        missing = sum(stop - first for first, stop in self.gaps)
+        size = 8 * missing * len(self.channels)
+        dwarf_the_file = (
+            size > _GAP_BYTES_OF_ANY_FILE and missing > _GAP_VALUES_FOR_EACH_RECORDED * self._recorded
+        )
+        if dwarf_the_file or (size > _MOST_GAP_BYTES and missing > self.length / 2):
+            raise StreamemdError(
+                f"{self.path} has {missing / self.fs:.0f} s of gaps, which would take {size / 2**20:.0f} MiB "
+                f"of memory as NaN, and {self._recorded / self.fs:g} s of samples. A time stamp may be "
+                "wrong. Choose a time range with start= and stop=; `streamemd info` lists the gaps."
+            )
 
     def _rows(self, first: int, stop: int) -> Floats:
         with explained(self.path):

@@ -36,6 +36,14 @@ def test_a_senseless_record_costs_only_itself(tmp_path, senseless):
     assert found.annotations == []
 
 
+def test_a_tiny_log_cannot_fill_the_memory_with_a_gap(tmp_path):
+    (tmp_path / "a.smd").write_bytes(HEADER + block(0) + block(10_000_000))
+    with pytest.raises(StreamemdError, match=r"200000 s of gaps.* 76 MiB.* 0\.08 s of samples.*start="):
+        read(tmp_path / "a.smd")
+    assert read(tmp_path / "a.smd", start=200_000).samples[:, 0].tolist() == [10_000_000, 10_000_001]
+    assert read(tmp_path / "a.smd", stop=3600).gaps == [(2, 180_000)]
+
+
 def test_a_file_of_false_marks_is_refused(tmp_path):
     front = frame(b"", bytes(2**20))[:14]
     (tmp_path / "a.smd").write_bytes(HEADER + front * 200_000)
