@@ -187,8 +187,8 @@ def test_the_hold_is_bounded():
 
 def test_the_heart_rate_leaves_the_status_line_when_beats_stop():
     vitals = Vitals(LAYOUT)
-    vitals.note(Rows(Topic("bed", "beats"), None, [{"r": 5000, "heart_rate": 70.0}]))
+    vitals.note(Rows(Topic("bed", "beats"), None, [{"channel": 0, "r": 5000, "heart_rate": 70.0}]))
     vitals.note(Rows(Topic("bed", "quality"), None, [{"start": n, "score": 1} for n in range(0, 5001, 250)]))
-    assert list(vitals.heart_rates) == [70]
+    assert list(vitals.heart_rates[0]) == [70]
     vitals.note(Rows(Topic("bed", "quality"), None, [{"start": 6000, "score": 0.1}]))
     assert not vitals.heart_rates

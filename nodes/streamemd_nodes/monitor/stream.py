@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from streamemd_nodes.events import INPUT, STATUS, End, Rows, Samples
+from streamemd_nodes.heart_rate import RECENT_BEATS, shown_rate
 from streamemd_nodes.monitor.ring import Ring
 from streamemd_nodes.transports.limits import MAX_CHANNELS
 
@@ -141,9 +142,8 @@ class Stream:
         """It must not stay on show once the beats have stopped."""
         clean = self.rings["clean"]
         oldest = clean.stop - _STALE_BEAT_SECONDS * clean.layout.fs
-        recent = [list(beats)[-5:] for beats in self.beats.values() if beats[-1]["r"] >= oldest]
-        rates = [beat["heart_rate"] for beats in recent for beat in beats if "heart_rate" in beat]
-        return statistics.median(rates) if rates else None
+        recent = [list(beats)[-RECENT_BEATS:] for beats in self.beats.values() if beats[-1]["r"] >= oldest]
+        return shown_rate([beat["heart_rate"] for beat in beats if "heart_rate" in beat] for beats in recent)
 
     def summary(self, now: float) -> dict[str, Any]:
         state, worst = self.state(now), self.worst_channel()

@@ -2,11 +2,13 @@
 
 import statistics
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from streamemd_nodes.events import Event, Layout, Rows
+from streamemd_nodes.heart_rate import RECENT_BEATS, shown_rate
 
 _AVERAGE_SECONDS = 5.0
 _STALE_SECONDS = 2.0
@@ -16,7 +18,7 @@ class Vitals:
     """Recent heart rate and quality, and the count of events, of one stream, from what the node published."""
 
     def __init__(self, layout: Layout, delay: float = 0.0) -> None:
-        self.heart_rates: deque[float] = deque(maxlen=5 * len(layout.channels))
+        self.heart_rates: dict[int, deque[float]] = defaultdict(partial(deque, maxlen=RECENT_BEATS))
         self.scores: deque[float] = deque(maxlen=3 * len(layout.channels))
         self.events = self.left_in = 0
         self.products: list[str] = []
@@ -29,7 +31,9 @@ class Vitals:
         if not isinstance(event, Rows):
             return
         if event.topic.product == "beats":
-            self.heart_rates.extend(row["heart_rate"] for row in event.rows if row["heart_rate"] is not None)
+            for row in event.rows:
+                if row["heart_rate"] is not None:
+                    self.heart_rates[row["channel"]].append(row["heart_rate"])
             self._last_beat = event.rows[-1]["r"]
         elif event.topic.product == "events":
             self.events += len(event.rows)
@@ -78,8 +82,8 @@ def status_line(meter: Meter, streams: Mapping[str, Vitals]) -> str:
         f"delay {vitals.figures['delay']:.2f} s",
     ]
     if "beats" in vitals.products:
-        rates = vitals.heart_rates
-        parts.append(f"heart rate {statistics.median(rates):.0f}" if rates else "heart rate -")
+        pulse = shown_rate(vitals.heart_rates.values())
+        parts.append(f"heart rate {pulse:.0f}" if pulse else "heart rate -")
     if "events" in vitals.products:
         parts.append(f"events {vitals.events}" + (f" ({vitals.left_in} left in)" if vitals.left_in else ""))
     parts.append(f"quality {statistics.fmean(vitals.scores):.2f}" if vitals.scores else "quality -")
