@@ -18,6 +18,7 @@ from nodes.systems import posix_only
 from streamemd_nodes import cli
 from streamemd_nodes.batch import folder, manifest, outputs
 from streamemd_nodes.batch.inputs import find_recordings
+from streamemd_nodes.batch.progress import Estimate
 
 import streamemd
 from streamemd.formats.writers import WRITERS, Description
@@ -322,3 +323,8 @@ def test_a_recording_of_several_files_is_found_once_and_watched_whole(tmp_path, 
         found, problems, skipped = find_recordings(paths, out)
         assert (list(found), problems, skipped) == ([tmp_path / main], [], {})
     assert len(manifest.fingerprints(tmp_path / main)) == len(parts)
+
+
+def test_the_time_left_does_not_count_compiling():
+    estimate, ticks = Estimate(), [(0, 0), (0.1, 60), (0.2, 62), (0.6, 70), (1, 78)]
+    assert [estimate.seconds_left(share, now) for share, now in ticks] == [None, None, 16, 8, 0]

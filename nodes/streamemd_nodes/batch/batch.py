@@ -13,7 +13,7 @@ from streamemd_nodes.batch import folder, manifest, skipped
 from streamemd_nodes.batch.inputs import find_recordings
 from streamemd_nodes.batch.job import Job, Outcome, Recipe
 from streamemd_nodes.batch.outputs import REPORT
-from streamemd_nodes.batch.progress import shares_done, take_announcement
+from streamemd_nodes.batch.progress import Estimate, shares_done, take_announcement
 from streamemd_nodes.batch.runners import Outcomes
 
 log = logging.getLogger(__name__)
@@ -37,9 +37,9 @@ class Batch:
                 targets = folder.assign(self._out, names)
                 sources = [source for source, target in targets.items() if self._is_due(source, target)]
                 jobs = [Job(number, source, work, self._recipe) for number, source in enumerate(sources)]
-                self._pending, began = dict(enumerate(jobs)), time.monotonic()
+                self._pending, estimate = dict(enumerate(jobs)), Estimate()
                 if jobs:
-                    with closing(runner(jobs, lambda: self._tick(work, len(jobs), began))) as outcomes:
+                    with closing(runner(jobs, lambda: self._tick(work, len(jobs), estimate))) as outcomes:
                         for outcome in outcomes:
                             self._announce(work, outcome.number)
                             source = self._pending.pop(outcome.number).source
@@ -104,13 +104,13 @@ class Batch:
         for warning in warnings:
             log.warning("%s: %s", source, warning)
 
-    def _tick(self, work: Path, total: int, began: float) -> None:
+    def _tick(self, work: Path, total: int, estimate: Estimate) -> None:
         running = {n: share for n, share in shares_done(work).items() if n in self._pending}
         for number in sorted(running):
             self._announce(work, number)
         finished = total - len(self._pending)
         share = (finished + sum(running.values())) / total
         line = f"{share:.0%}, {finished} of {total} files"
-        if 0 < share < 1:
-            line += f", about {timedelta(seconds=round((time.monotonic() - began) * (1 / share - 1)))} left"
+        if left := estimate.seconds_left(share, time.monotonic()):
+            line += f", about {timedelta(seconds=left)} left"
         self._show("; ".join([line, *(self._pending[n].source.name for n in sorted(running)[:3])]))

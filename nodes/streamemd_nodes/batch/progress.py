@@ -35,6 +35,21 @@ class Progress:
             self._path.unlink()
 
 
+class Estimate:
+    """The time left, by the pace since work was first seen done: compiling and starting do not recur."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+
+    def seconds_left(self, share: float, now: float) -> int | None:
+        if share > 0 and self._first is None:
+            self._first = share, now
+        if self._first is None or share <= self._first[0]:
+            return None
+        first_share, then = self._first
+        return round((now - then) * (1 - share) / (share - first_share))
+
+
 def shares_done(work: Path) -> dict[int, float]:
     """How far each running job has come, from 0 to 1."""
     shares = {}
