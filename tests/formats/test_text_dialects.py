@@ -217,3 +217,8 @@ def test_a_missing_or_faulty_sidecar_is_named(read, tmp_path, sidecar, message):
         (tmp_path / "physio.json").write_text(sidecar)
     with pytest.raises(StreamemdError, match=message):
         read(BARE, PHYSIO)
+
+
+def test_a_sidecar_named_for_its_recording_points_to_it(read):
+    with pytest.raises(StreamemdError, match=r"describes a BIDS recording. Name the \.tsv\.gz"):
+        read('{"SamplingFrequency": 50, "Columns": ["a"]}', "sub-01_physio.json")

@@ -13,4 +13,8 @@ def open_text(request: Request) -> Source:
     except StreamemdError as error:
         if str(error).startswith(f"{request.path} "):
             raise
+        if request.path.name.lower().endswith(("_physio.json", "_stim.json")):
+            raise StreamemdError(
+                f"{request.path} only describes a BIDS recording. Name the .tsv.gz file of its samples."
+            ) from None
         raise StreamemdError(f"{request.path} {error}") from error.__cause__
