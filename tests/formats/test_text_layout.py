@@ -241,6 +241,63 @@ def test_columns_numbered_from_one_are_headings(read):
     np.testing.assert_array_equal(table.samples[:, :2], SIGNALS)
 
 
+@pytest.mark.parametrize("top", ["0,1", "0, 1"])
+def test_numbers_taken_for_headings_get_a_note_whose_cure_works(read, top):
+    (note,) = read(f"{top}\n{BARE}", fs=250).notes
+    assert f"{top!r} in line 1" in note
+    table = read(f"a,b\n{top}\n{BARE}", fs=250)
+    np.testing.assert_array_equal(table.samples, [[0, 1], *SIGNALS])
+    assert table.notes == []
+
+
+@pytest.mark.parametrize("mark", "\t,;")
+@pytest.mark.parametrize("above", ["", "Gain,12\n"])
+@pytest.mark.parametrize(
+    ("names", "body", "channels"),
+    [("", BARE, ["ch1", "ch2"]), (",A,B\n", BARE, ["A", "B"]), ("", LONE, ["ch1"]), (",A\n", LONE, ["A"])],
+    ids=range(4),
+)
+def test_a_rate_above_an_empty_first_column_is_no_row(read, mark, above, names, body, channels):
+    rows = "".join(f",{line}\n" for line in body.split())
+    table = read(f"{above}Sampling rate,250\n{names}{rows}".replace(",", mark))
+    assert (table.fs, table.channels) == (250, channels)
+    np.testing.assert_array_equal(table.samples, SIGNALS[:, : len(channels)])
+
+
+@pytest.mark.parametrize("blank", ["", "\n"])
+@pytest.mark.parametrize(
+    ("names", "row", "leads"),
+    [
+        ("Lead,Lead I,Lead II\nUnit,µV,µV", "{a},{b}", 2),
+        ("Lead,Lead I,Lead II\nUnit,µV,µV", "{a},,{b}", 2),
+        ("Lead,Lead I,Lead II\nUnit,µV,µV", "{n},{a},{b}", 2),
+        ("Unit,µV,µV\nLead,Lead I,Lead II", "{a},{b}", 2),
+        ("Lead,Lead I,time\nUnit,µV,s", "{a},,{t}", 1),
+        ("Lead,Lead I,time\nUnit,µV,s", "{a},{t}", 1),
+        ("time,Lead,Lead I\ns,Unit,µV", "{t},{a},", 1),
+        ("Lead I,time,Lead\nµV,s,Unit", ",{t},{a}", 1),
+        ("Lead,Lead I,note\nUnit,µV,", "{a},,rest", 1),
+        ("Lead I,Lead\nµV,Unit", ",{a}", 1),
+        ("Lead I,Lead\nµV,Unit", "{a},{n}", 1),
+        ("Lead,Lead I\nUnit,µV", "{a},{n}", 1),
+        ("Lead,Lead I\nUnit,µV", "{t},{a}", 1),
+    ],
+    ids=range(13),
+)
+def test_the_keys_of_an_edited_watch_export_name_no_column(read, names, row, leads, blank):
+    rows = "".join(row.format(n=n, t=n / 250, a=a, b=b) + "\n" for n, (a, b) in enumerate(SIGNALS))
+    for key, unit in [("Lead", "Unit"), ("Ableitung", "Einheit")]:
+        above = names.replace("Lead", key).replace("Unit", unit)
+        table = read(f"Name,A\nSample Rate,250 hertz\n\n{above}\n{blank}{rows}")
+        assert (table.channels, table.units) == ([f"{key} I", f"{key} II"][:leads], ["µV"] * leads)
+        np.testing.assert_array_equal(table.samples, SIGNALS[:, :leads])
+
+
+def test_more_leads_than_columns_are_refused(read):
+    with pytest.raises(StreamemdError, match="names 3 columns, but its rows fill 2"):
+        read(f"Lead,I,II,III\nUnit,µV,µV,µV\n{BARE}", fs=250)
+
+
 @pytest.mark.parametrize("form", ["{} ", "{}\n", "# serial log\nECG\n[{}]\ndone\n"])
 @pytest.mark.parametrize("mark", [" ", ",", ", ", ";", "\t"])
 def test_one_long_line_is_one_channel(read, mark, form):

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import islice, pairwise
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise, takewhile
 from statistics import median_high
 
 from streamemd.base.errors import StreamemdError
@@ -12,6 +12,7 @@ from streamemd.formats.text import cells
 from streamemd.formats.text.cells import ONE_COLUMN, WHITESPACE, filled_width, is_text, is_value, split
 from streamemd.formats.text.dates import is_named_stamp
 from streamemd.formats.text.header import Header
+from streamemd.formats.text.leads import find_leads, place_leads
 from streamemd.formats.text.lines import TAKEN, Block, channels_in_rows
 from streamemd.formats.text.preamble import COMMENT_MARKS, Preamble, is_setting, read_preamble
 
@@ -68,9 +69,24 @@ def find_layout(head: Block, header: Header, notes: list[str]) -> Layout:
     quote = "'" if re.search(r"(?:^|[,;|\s])'\[?[-\d][^']*'", lines[rows[0]]) else '"'
     if header.labels:
         labels, units, channels = header.columns(width, median_high(map(len, probe)))
+    elif not preamble.names and (leads := find_leads(lines[: rows[0]])):
+        labels, units, channels = [], [], range(0)
+        if len(leads.names) == 1:  # only the values can tell which column it is
+            (lead,) = leads.names.values()
+            preamble = replace(preamble, label=lead.label, unit=lead.unit)
+        else:
+            names = place_leads(leads, probe)
+            labels, units = [name.label for name in names], [name.unit for name in names]
+            preamble = replace(preamble, label="", unit="")
     else:
         labels, units = _names(lines, rows, separator, probe, width, preamble)
         channels = range(0)
+        top = lines[content[0]]
+        if first == 1 and labels and all(name.isdecimal() for name in split(top, separator)):
+            notes.append(
+                f"Took {top.strip()[:40]!r} in line {content[0] + 1} for the columns' names. "
+                "If it is a sample, add a line of names above it."
+            )
     if not labels and head.last and width > max(len(rows), 32):
         raise channels_in_rows(f"{width} columns of {len(rows)} rows")
     return Layout(separator, quote, rows[0], probe, labels[:_MOST_COLUMNS], units, preamble, channels)
@@ -188,7 +204,13 @@ def _first_row(lines: list[str], content: list[int], sample: list[str], separato
             return False  # a lone number or date above the header
         return not texts and (values > 0 or (any(row) and not any(map(is_text, row))))
 
-    places = range(min(len(content), _HEAD_LINES)) if columns else ()
+    def is_keyed(place: int) -> bool:
+        return is_text(plain(place)[0])
+
+    places = range(min(len(content), _HEAD_LINES) if columns else 0)
+    if 0 not in mostly(bool):  # over an empty first column, "Sampling rate,250" looks like a row
+        settings = [place for place in takewhile(is_keyed, places) if is_setting(lines[content[place]])]
+        places = places[max(settings, default=-1) + 1 :]
     first = next((place for place in places if is_row(place) and counts(place)[0]), None)
     if first is None:
         raise StreamemdError(
