@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -187,6 +188,15 @@ class Pipeline:
 
     def push(self, chunk: Any) -> Result:
         """Take the next samples, `(samples,)` or `(samples, channels)`; return all that became final."""
+        samples = self._accepted(chunk)
+        return self._collect(self._windower.push(samples), samples)
+
+    def _whole(self, recording: Floats) -> Result:
+        """A push and a flush, without a second copy of the products to join them."""
+        samples = self._accepted(recording)
+        return self._collect(chain(self._windower.push(samples), self._windower.flush()), samples)
+
+    def _accepted(self, chunk: Any) -> Floats:
         if self._flushed:
             raise StreamemdError("this stream was flushed and has ended; make a new Pipeline for the next")
         samples, channels = as_samples(chunk), self._settings.channels
@@ -200,8 +210,7 @@ class Pipeline:
             )
             raise StreamemdError(f"a chunk must be shaped (samples, {channels}), not {samples.shape}; {cure}")
         self._one_dimensional = samples.ndim == 1 and channels == 1
-        samples = samples.reshape(-1, channels)
-        return self._collect(self._windower.push(samples), samples)
+        return samples.reshape(-1, channels)
 
     def flush(self) -> Result:
         """End the stream and return the rest of the output."""
@@ -293,13 +302,7 @@ def process(x: Any, fs: float, kind: str = "ecg", **options: Any) -> Result:
     """
     samples = as_samples(x)
     refuse_transposed(samples)
-    pipeline = Pipeline(fs, samples.shape[1] if samples.ndim == 2 else 1, kind, **options)
-    body, tail = pipeline.push(samples), pipeline.flush()
-    names = pipeline.signals + pipeline.tables
-    return Result(
-        start=body.start,
-        **{name: np.concatenate([getattr(body, name), getattr(tail, name)]) for name in names},
-    )
+    return Pipeline(fs, samples.shape[1] if samples.ndim == 2 else 1, kind, **options)._whole(samples)
 
 
 def warm_up(kind: str) -> None:

@@ -51,7 +51,7 @@ class Evidence:
         return "motion" if _is_swing(component) or _is_reference(component, is_noisy) else ""
 
     def kind_at_onset(self, component: Component, used: Flags) -> str:
-        """As `kind_of`, for a wave whose end is not yet seen: a K-complex begins as a hump or a swing does."""
+        """As `kind_of`, for a wave whose end is not yet seen: a K-complex begins like a hump or a swing."""
         if _is_slow(component) and self._is_eye(component, None, used):
             return "blink"
         return "motion" if _is_reference(component, False) else ""
