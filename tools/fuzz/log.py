@@ -1,7 +1,6 @@
 """Read damaged logs, and stop at a fault, a hang or runaway memory: python -m tools.fuzz.log --seconds 600
 
 Most changes are given a valid checksum, so that they reach the parser. A case is made again from its seed.
-It needs POSIX signals.
 """
 
 import argparse
@@ -10,6 +9,7 @@ import itertools
 import math
 import random
 import signal
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -116,6 +116,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--seed", type=int, default=0, help="of the first case")
     arguments = parser.parse_args()
+    if sys.platform == "win32":
+        parser.error("it needs POSIX signals; run it on Linux or macOS")
     outcomes, slowest, end = Counter[str](), 0.0, time.monotonic() + arguments.seconds
     tracemalloc.start()
     faulthandler.register(signal.SIGPROF, chain=True)  # by CPU time, so that a busy machine is no hang
