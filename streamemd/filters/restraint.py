@@ -11,6 +11,7 @@ import numpy as np
 from streamemd.base.arrays import Floats
 from streamemd.kernels.compiling import kernel
 from streamemd.streaming.history import History
+from streamemd.streaming.overlap_add import OverlapAdd
 from streamemd.streaming.windows import Window
 
 _LONGEST_SECONDS = 0.5  # between two samples that are compared
@@ -25,10 +26,10 @@ _HALF_SURE = 8  # windows; a stream often starts in artefact, which must not pas
 
 
 class Restraint:
-    """Serves one channel, window by window."""
+    """Serves one channel. It joins the windows first, since a later cross-fade could break the bound."""
 
-    def __init__(self, fs: float) -> None:
-        self._fs = fs
+    def __init__(self, fs: float, fade: int) -> None:
+        self._fs, self._seams = fs, OverlapAdd(fade)
         self._bounded = History()
         self._heights: deque[float] = deque(maxlen=_HEIGHTS_KEPT)
         self._held_back = 0.0
@@ -40,9 +41,11 @@ class Restraint:
         heights.append(newest.max() - newest.min())
         height = sorted(heights)[len(heights) // 4] * len(heights) / (len(heights) + _HALF_SURE)
         past = self._bounded.latest(min(window.begin, round(_LONGEST_SECONDS * fs)))
-        bounded = np.concatenate([past, clean[-due:]])
+        final = window.settled - window.begin
+        joined = self._seams.join(clean[-due:][: window.stop - window.begin], final)
+        bounded = np.concatenate([past, joined, clean[-due:][final:]])
         held_back = _bound_swings(bounded, raw[-len(bounded) :], len(past), fs, height, self._held_back)
-        self._held_back = held_back[len(past) + window.settled - window.begin - 1]
+        self._held_back = held_back[len(past) + final - 1]
         return self._bounded.extend(window, bounded[-due:])
 
 

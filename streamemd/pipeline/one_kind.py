@@ -157,7 +157,9 @@ class Pipeline:
             self._signals, self._tables["mode_stats"] = (*stage.signals, "modes"), MODE_STATS
         self._triggers = TriggerDetector(self._settings) if _checked_triggers(triggers, kind) else None
         self._windower = Windower(self._plan, channels)
-        self._joiners = {name: OverlapAdd(self._plan.fade) for name in self._signals}
+        self._joiners = {
+            name: OverlapAdd(self._plan.fade) for name in self._signals if name not in stage.joined
+        }
         self._next_number = self._settings.start
         self._one_dimensional = channels == 1
         self._flushed = False
@@ -239,12 +241,14 @@ class Pipeline:
         products = self._stage.process(replace(window, samples=filled), missing, self._ensemble)
         if self._modes and "modes" not in products:
             products["modes"] = self._modes.split(products["clean"], window, self._ensemble)
-        for name, joiner in self._joiners.items():
-            products[name] = joiner.join(
-                products[name][: window.stop - window.begin], window.settled - window.begin
-            )
+        final = window.settled - window.begin
+        for name in self._signals:
+            signal, joiner = products[name][: window.stop - window.begin], self._joiners.get(name)
+            products[name] = joiner.join(signal, final) if joiner else signal[:final].copy()
             products[name][lost[window.begin : window.settled]] = np.nan
         if self._modes:
+            if "clean" not in self._joiners:  # joined apart, they would not quite sum to it at a seam
+                products["modes"][..., -1] += products["clean"] - products["modes"].sum(axis=-1)
             products["mode_stats"] = self._modes.stats(products["modes"], window)
         return products
 

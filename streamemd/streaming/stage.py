@@ -11,6 +11,7 @@ from streamemd.streaming.windows import Window
 
 class Stage(Protocol):
     signals: ClassVar[tuple[str, ...]]
+    joined: ClassVar[tuple[str, ...]]  # those of them that it cross-fades itself
     tables: ClassVar[dict[str, np.dtype[Any]]]
     rates: ClassVar[tuple[float, float]]  # the least and the most, in Hz
     past: int  # samples of context that it wants before those that are due

@@ -41,7 +41,9 @@ def send(sensor, samples):
 def test_a_closed_terminal_flushes_though_every_process_is_signalled(sensor, two_leads, tmp_path):
     log, (screen, terminal) = tmp_path / "log.smd", os.openpty()
     flags = ["--from", sensor.last_endpoint.decode(), "--to", log, "--workers", "1"]
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
     with subprocess.Popen([sys.executable, "-m", "streamemd_nodes", "run", *flags], stderr=terminal) as node:
+        signal.signal(signal.SIGHUP, inherited)
         os.close(terminal)
         try:
             send(sensor, two_leads)

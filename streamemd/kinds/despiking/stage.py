@@ -23,6 +23,7 @@ _WIDEST_BANK = 32  # channels: enough to share NumPy's overhead, and few enough 
 
 class DespikingStage:
     signals: ClassVar[tuple[str, ...]] = ("clean", "spikes")
+    joined: ClassVar[tuple[str, ...]] = ()
     tables: ClassVar[dict[str, np.dtype[Any]]] = {"events": EVENT, "quality": QUALITY}
 
     def __init__(self, settings: Settings, recipe: Recipe, across: AcrossStep | None = None) -> None:

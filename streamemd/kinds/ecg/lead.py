@@ -14,7 +14,7 @@ from streamemd.kinds.ecg.quality.score import EcgQuality
 from streamemd.kinds.ecg.waves.lead_waves import LeadWaves, Waves
 from streamemd.quality.assessment import Assessment
 from streamemd.streaming.settings import Settings
-from streamemd.streaming.windows import Window
+from streamemd.streaming.windows import Window, WindowPlan
 
 
 class LeadInput(NamedTuple):
@@ -36,7 +36,7 @@ class Lead:
     def __init__(self, settings: Settings) -> None:
         self._fs = settings.fs
         self._cleaner = BandCleaner(settings) if settings.rule == "band" else LeadCleaner(settings)
-        self._restraint = Restraint(settings.fs)
+        self._restraint = Restraint(settings.fs, WindowPlan.for_delay(settings.delay, 0).fade)
         self._waves = LeadWaves(settings.fs)
         self._quality = EcgQuality(settings.fs)
 

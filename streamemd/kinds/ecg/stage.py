@@ -25,6 +25,7 @@ from streamemd.streaming.windows import Window
 
 class EcgStage:
     signals: ClassVar[tuple[str, ...]] = ("clean", "qrs", "p_wave")
+    joined: ClassVar[tuple[str, ...]] = ("clean",)
     tables: ClassVar[dict[str, np.dtype[Any]]] = {"beats": BEAT, "quality": QUALITY, "lone_p": LONE_P}
     rates: ClassVar[tuple[float, float]] = (LEAST_RATE, 20_000.0)
 
