@@ -8,9 +8,9 @@ from streamemd.kernels.numerics import ranked
 
 # In seconds: the PR segment before the QRS; after it, the ST segment's measured part and the T wave's end.
 _PR, _ST_FIRST, _ST, _T_END = 0.04, 0.03, 0.12, 0.27
-_LIKELY_CHANGE = 0.2  # of the QRS's height
-_NO_CHANGE_ODDS = 0.2  # against a change at any one beat; low, since hiding one is the worse error
-_FEWEST_BEATS, _LONGEST_CHANGE = 4, 12
+_LIKELY_CHANGE = 0.8  # of the QRS's height; generous, since a narrower prior would shrink a true change
+_NO_CHANGE_ODDS = 0.03  # against a change at any one beat; low, since hiding one is the worse error
+_FEWEST_BEATS, _LONGEST_CHANGE = 4, 9
 
 
 @kernel
