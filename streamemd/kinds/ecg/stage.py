@@ -22,6 +22,9 @@ from streamemd.streaming.settings import Settings
 from streamemd.streaming.spans import Spans
 from streamemd.streaming.windows import Window
 
+# The baseline is poor where less than a beat's waves lie ahead, so a short delay is worth more windows.
+_LOOK_AHEAD_SECONDS, _SHORTEST_HOP_SECONDS = 0.3, 0.1
+
 
 class EcgStage:
     signals: ClassVar[tuple[str, ...]] = ("clean", "qrs", "p_wave")
@@ -39,7 +42,8 @@ class EcgStage:
         self._leads = [Lead(human) for _ in range(settings.channels)]
         self._spans = Spans(settings.span)
         self.past = round(6.5 * human.fs)
-        self.hop_share = 0.6 if settings.delay >= 1.4 * settings.fs else 0.5
+        hop = max(settings.delay - _LOOK_AHEAD_SECONDS * human.fs, _SHORTEST_HOP_SECONDS * human.fs)
+        self.hop_share = min(hop / settings.delay, 0.6 if settings.delay >= 1.4 * settings.fs else 0.5)
 
     @staticmethod
     def delays(fs: float) -> tuple[float, float, float]:

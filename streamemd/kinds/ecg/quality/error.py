@@ -11,7 +11,7 @@ from streamemd.kinds.ecg.cleaning.cleaned import Cleaned
 from streamemd.quality.error import bridging_error
 
 # Of the powers that `evidence` lists, from tools/calibrate_error.py.
-WEIGHTS = np.array([0.091, 0.115, 1.116, 0.558, 1.273])
+WEIGHTS = np.array([0.087, 0.11, 1.208, 0.556, 1.273])
 _SLOW_SECONDS = 0.05  # either side
 
 
