@@ -18,3 +18,8 @@ def shown_rate(leads: Iterable[Iterable[float]]) -> float | None:
         rates = [rate for rate in lead if rate > 0]
         found += [2 / (1 / a + 1 / b) for a, b in pairwise(rates)] or rates
     return statistics.median(found) if found else None
+
+
+def crosses_lead_off(r: float, rate: float, fs: float, flat_stops: Iterable[float]) -> bool:
+    """Whether a flat span ended since the beat before, so that the interval is no pause of the heart's."""
+    return any(0 <= (r - stop) * rate < 60 * fs for stop in flat_stops)

@@ -1,5 +1,5 @@
 import pytest
-from streamemd_nodes.heart_rate import shown_rate
+from streamemd_nodes.heart_rate import crosses_lead_off, shown_rate
 
 
 @pytest.mark.parametrize(
@@ -10,6 +10,11 @@ from streamemd_nodes.heart_rate import shown_rate
 def test_the_shown_rate_is_the_pulse(intervals):
     rates = [60 / interval for interval in intervals]
     assert shown_rate([rates, rates]) == pytest.approx(60)
+
+
+def test_only_the_interval_across_a_flat_span_is_left_out():
+    beats = [(900, 60), (1900, 15), (2150, 60)]  # the sample and the rate, at 250 Hz
+    assert [crosses_lead_off(r, rate, 250, [1250, 1500]) for r, rate in beats] == [False, True, False]
 
 
 def test_rates_from_the_network_may_be_senseless():

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from streamemd_nodes.events import INPUT, STATUS, End, Rows, Samples
-from streamemd_nodes.heart_rate import RECENT_BEATS, shown_rate
+from streamemd_nodes.heart_rate import RECENT_BEATS, crosses_lead_off, shown_rate
 from streamemd_nodes.monitor.ring import Ring
 from streamemd_nodes.transports.limits import MAX_CHANNELS
 
@@ -142,8 +142,16 @@ class Stream:
         """It must not stay on show once the beats have stopped."""
         clean = self.rings["clean"]
         oldest = clean.stop - _STALE_BEAT_SECONDS * clean.layout.fs
-        recent = [list(beats)[-RECENT_BEATS:] for beats in self.beats.values() if beats[-1]["r"] >= oldest]
-        return shown_rate([beat["heart_rate"] for beat in beats if "heart_rate" in beat] for beats in recent)
+        beating = [channel for channel, beats in self.beats.items() if beats[-1]["r"] >= oldest]
+        return shown_rate(self._recent_rates(channel, clean.layout.fs) for channel in beating)
+
+    def _recent_rates(self, channel: int, fs: float) -> list[float]:
+        flats = [span.stop for span in self.spans.get(channel, ()) if span.reason == "flat"]
+        return [
+            beat["heart_rate"]
+            for beat in list(self.beats[channel])[-RECENT_BEATS:]
+            if "heart_rate" in beat and not crosses_lead_off(beat["r"], beat["heart_rate"], fs, flats)
+        ]
 
     def summary(self, now: float) -> dict[str, Any]:
         state, worst = self.state(now), self.worst_channel()

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from streamemd_nodes.events import Event, Layout, Rows
-from streamemd_nodes.heart_rate import RECENT_BEATS, shown_rate
+from streamemd_nodes.heart_rate import RECENT_BEATS, crosses_lead_off, shown_rate
 
 _AVERAGE_SECONDS = 5.0
 _STALE_SECONDS = 2.0
@@ -25,21 +25,26 @@ class Vitals:
         self.figures: dict[str, Any] = {"delay": delay}  # the processor's latest report
         # The quality rows of a quicker group may be ahead of the beats by as much as the delay.
         self._stale_samples = (_STALE_SECONDS + delay) * layout.fs
-        self._last_beat = 0
+        self._fs, self._last_beat = layout.fs, 0
+        self._flat_stops: dict[int, deque[int]] = defaultdict(partial(deque, maxlen=RECENT_BEATS))
 
     def note(self, event: Event) -> None:
         if not isinstance(event, Rows):
             return
         if event.topic.product == "beats":
             for row in event.rows:
-                if row["heart_rate"] is not None:
-                    self.heart_rates[row["channel"]].append(row["heart_rate"])
+                rate, flats = row["heart_rate"], self._flat_stops[row["channel"]]
+                if rate is not None and not crosses_lead_off(row["r"], rate, self._fs, flats):
+                    self.heart_rates[row["channel"]].append(rate)
             self._last_beat = event.rows[-1]["r"]
         elif event.topic.product == "events":
             self.events += len(event.rows)
             self.left_in += sum(not row["removed"] for row in event.rows)
         elif event.topic.product == "quality":
             self.scores.extend(row["score"] or 0.0 for row in event.rows)
+            for row in event.rows:
+                if row.get("reason") == "flat":
+                    self._flat_stops[row["channel"]].append(row["stop"])
             # A heart rate must not stay on show once the beats have stopped.
             if event.rows[-1]["start"] - self._last_beat > self._stale_samples:
                 self.heart_rates.clear()
