@@ -13,12 +13,14 @@ from streamemd.kernels.network import View, trained, view_of
 from streamemd.kinds.ecg.beats.impressions import Impression, Impressions
 from streamemd.kinds.ecg.beats.likeness import UsualQrs, with_likeness
 from streamemd.kinds.ecg.beats.peaks import HYSTERESIS, RATE, likely_beats, main_deflection
+from streamemd.kinds.ecg.waves.delineation import Reading
 
 CONTEXT = 768  # samples at RATE that the network is shown
 _THINNING = 8  # of those samples to an impression
 
 _LIKELY = 0.35  # the least chance of a beat
 _SURE = 0.65  # a beat below this is doubtful, and needs the circumstances on its side
+_PLAIN = 0.9  # a beat above this is not worth a second opinion from the wave network
 _CERTAIN = 0.995  # asked at the newest end, where the network may expect a beat that it cannot yet see
 # All in seconds:
 _DOUBTFUL_REFRACTORY = 0.28
@@ -104,6 +106,8 @@ class BeatDetector:
             previous_number = numbers[-1] if numbers else self._last_beat_number
             if first_number + present - previous_number < _SAME_BEAT * fs:
                 continue
+            if confidence < _PLAIN and Reading(leads[lead], fs, peak, peak).chance_of_p(peak) > confidence:
+                continue  # in a pause the network expects a beat, and a blocked P wave would hide the pause
             numbers.append(max(first_number + present, earliest_number))
             confidences.append(confidence)
             if numbers[-1] < settled_number:

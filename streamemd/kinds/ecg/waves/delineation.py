@@ -100,6 +100,11 @@ class Reading:
         t = self._wave(self._t_after(qrs.offset), qrs_off, len(self._lead))
         return Beat(r, qrs_on, qrs_off, *p, *t, shows_qrs=shows_qrs)
 
+    def chance_of_p(self, index: int) -> float:
+        """That a sample lies in a P wave; 0 where none would be marked."""
+        chance = float(self._p[min(self._in_view(index), len(self._p) - 1)])
+        return chance if chance >= _P_THRESHOLD else 0.0
+
     def lone_p_waves(self, beats: Sequence[Beat]) -> list[Wave]:
         """Those that lead no QRS in view: neither of `beats`, nor one that the beat detector passed over."""
         onsets = self._qrs_onsets + [self._in_view(b.qrs_on) for b in beats if b.qrs_on > self._origin]

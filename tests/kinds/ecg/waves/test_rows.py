@@ -25,6 +25,15 @@ def test_blocked_p_waves_are_reported_once_and_lifted(delay, p_height):
     np.testing.assert_allclose(result.beats["p_peak"], ecg.p_peak, atol=0.025 * FS)
 
 
+@pytest.mark.parametrize("delay", [0.4, 1.5])
+@pytest.mark.parametrize("seed", [0, 3, 5, 13])
+def test_tall_blocked_p_waves_do_not_fill_their_pause_with_beats(delay, seed):
+    ecg = synthetic_ecg(16, FS, blocked=(6, 10, 11, 14), p_height=0.25, heart_rate=60 + 2 * seed, seed=seed)
+    noise = ecg_noise(len(ecg.samples), FS, white=0.01, wander=0.05, muscle=0.005, seed=seed)
+    result = process(ecg.samples + noise, FS, delay=delay)
+    np.testing.assert_allclose(result.beats["r"], ecg.r, atol=0.025 * FS)
+
+
 def test_lone_p_waves_name_their_lead_whatever_the_chunks():
     ecg = synthetic_ecg(12, FS, blocked=(5, 9))
     x = np.column_stack([np.zeros(len(ecg.samples)), noisy(ecg)])
